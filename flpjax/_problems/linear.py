@@ -1,0 +1,114 @@
+"""The base of the problem types whose numerator, denominator and constraints are linear."""
+
+import functools
+import operator
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from flpjax._batch import Batch
+from flpjax._problems.base import Problem
+from flpjax._problems.fields import Field
+from flpjax._problems.linear_form import LinearForm, Matrix, Objective, RowBlock
+from flpjax._problems.matrices import dense_entries
+
+if TYPE_CHECKING:
+    from flpjax._problems.program import Program
+
+
+def ratio_fields(axes: str) -> tuple[Field, ...]:
+    """The fields `c, d, c0, d0, lower, upper` for variables with these axes."""
+    return (
+        Field(axes),
+        Field(axes, 0.0),
+        Field("", 0.0),
+        Field("", lambda problem: 0.0 if "d" in problem._given else 1.0),
+        Field(axes, 0.0, scalar=True),
+        Field(axes, np.inf, scalar=True),
+    )
+
+
+class LinearProblem(Problem):
+    """A subclass supplies its fields, `_row_kinds` and `_matrix`."""
+
+    _matrix_fields: ClassVar[tuple[str, ...]]  # the fields that `_matrix` reads
+    c: Field
+    d: Field
+    c0: Field
+    d0: Field
+    lower: Field
+    upper: Field
+
+    def _row_kinds(self) -> dict[str, bool]:
+        """Each right-hand field, in row order, and whether its rows are equalities."""
+        raise NotImplementedError
+
+    def _matrix(self) -> Matrix:
+        """The constraint matrix of one instance."""
+        raise NotImplementedError
+
+    def _linear_form(self) -> LinearForm:
+        """One instance, flattened."""
+        kinds = self._row_kinds()
+        return LinearForm(
+            objective=Objective(self.c.ravel(), self.d.ravel(), self.c0, self.d0),
+            lower=self.lower.ravel(),
+            upper=self.upper.ravel(),
+            matrix=self._matrix(),
+            rhs=jnp.concatenate([getattr(self, name).ravel() for name in kinds]),
+            blocks=tuple(RowBlock(n, getattr(self, n).shape, kind) for n, kind in kinds.items()),
+            variable_shape=self._variable_shape(),
+            maximize=self.maximize,
+        )
+
+    def _valid(self) -> Array:
+        """Whether one instance is free of NaNs, misplaced infinities and nodes out of range."""
+        checks = (self._allowed(name, values).all() for name, values in self._given.items())
+        return functools.reduce(operator.and_, checks)
+
+    def _allowed(self, name: str, values: Array) -> Array:
+        """Which entries of a field are meaningful."""
+        if self._fields[name].integer:
+            return (values >= 0) & (values < self._sizes()["N"])
+        if name == "lower":
+            return values < jnp.inf
+        if name == "upper" or self._row_kinds().get(name) is False:
+            return values > -jnp.inf
+        return jnp.isfinite(values)
+
+    def to_program(self) -> "Program":
+        """The same problem as a dense `Program`, whose variables are those of `x.ravel()`."""
+        from flpjax._problems.program import Program
+
+        def vectors(problem: "LinearProblem") -> dict[str, Array]:
+            form = problem._linear_form()
+            return {
+                **form.objective._asdict(),
+                # The matrix cannot show a node out of range, so the objective carries the fault.
+                "c0": jnp.where(problem._valid(), form.objective.c0, jnp.nan),
+                "lower": form.lower,
+                "upper": form.upper,
+                "b_ub": form.rhs[~form.equality],
+                "b_eq": form.rhs[form.equality],
+            }
+
+        def matrices(problem: "LinearProblem") -> dict[str, Array]:
+            form = problem._linear_form()
+            entries = dense_entries(form.matrix, form.shape[0], problem.dtype)
+            return {"A_ub": entries[~form.equality], "A_eq": entries[form.equality]}
+
+        # A matrix that the batch shares stays shared: the other fields only lend their shapes.
+        sizes = self._sizes()
+        blanks: dict[str, Any] = {
+            name: np.zeros(self._fields[name].shape(sizes), array.dtype)
+            for name, array in self._given.items()
+            if name not in self._matrix_fields
+        }
+        structure = self.replace(**blanks)
+        return Program(
+            **Batch.of(self, self._batch_ranks()).vmap(vectors),
+            **Batch.of(structure, structure._batch_ranks()).vmap(matrices),
+            maximize=self.maximize,
+        )

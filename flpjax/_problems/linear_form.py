@@ -1,0 +1,99 @@
+"""One instance of any linear type, flattened: what kernels, checks and derivatives read."""
+
+import dataclasses
+import math
+from typing import NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+
+class Matrix(Protocol):
+    """The constraint matrix of one instance, as a pytree that keeps its structure."""
+
+    def times(self, x: Array) -> Array:
+        """`A x`."""
+
+    def transposed_times(self, y: Array) -> Array:
+        """`Aᵀ y`."""
+
+    def magnitude(self) -> "Matrix":
+        """The matrix of absolute values."""
+
+
+class Objective(NamedTuple):
+    """The ratio `(c·x + c0) / (d·x + d0)`."""
+
+    c: Array  # (n,)
+    d: Array  # (n,)
+    c0: Array  # ()
+    d0: Array  # ()
+
+    def numerator(self, x: Array) -> Array:
+        return dot(self.c, x) + self.c0
+
+    def denominator(self, x: Array) -> Array:
+        return dot(self.d, x) + self.d0
+
+    def magnitude(self) -> "Objective":
+        """Absolute values, whose sums are the scale against which rounding is judged."""
+        return Objective(*map(jnp.abs, self))
+
+    def oriented(self, maximize: bool, sign: Array) -> "Objective":
+        """The same ratio as one to maximise, given the `sign` of its denominator."""
+        sense = sign if maximize else -sign
+        return Objective(sense * self.c, sign * self.d, sense * self.c0, sign * self.d0)
+
+
+class RowBlock(NamedTuple):
+    """Consecutive rows whose right-hand side is one field of the problem."""
+
+    name: str
+    shape: tuple[int, ...]
+    equality: bool  # otherwise the rows are at most their right-hand side
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class LinearForm:
+    """Optimise `objective` over `lower ≤ x ≤ upper` and `matrix·x ≤ rhs` (`=` on some rows)."""
+
+    objective: Objective
+    lower: Array  # (n,)
+    upper: Array  # (n,)
+    matrix: Matrix  # m × n
+    rhs: Array  # (m,)
+    blocks: tuple[RowBlock, ...] = dataclasses.field(metadata={"static": True})
+    variable_shape: tuple[int, ...] = dataclasses.field(metadata={"static": True})
+    maximize: bool = dataclasses.field(metadata={"static": True})
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and variables."""
+        return self.rhs.shape[-1], self.lower.shape[-1]
+
+    @property
+    def equality(self) -> np.ndarray:
+        """Which rows are equalities."""
+        flags = np.array([block.equality for block in self.blocks], bool)
+        return np.repeat(flags, [math.prod(block.shape) for block in self.blocks])
+
+    def split_rows(self, rows: Array) -> dict[str, Array]:
+        """A vector over the rows, as an array for each right-hand field."""
+        parts, offset = {}, 0
+        for block in self.blocks:
+            size = math.prod(block.shape)
+            parts[block.name] = rows[offset : offset + size].reshape(block.shape)
+            offset += size
+        return parts
+
+    def join_rows(self, parts: dict[str, Array]) -> Array:
+        """The inverse of `split_rows`."""
+        return jnp.concatenate([parts[block.name].ravel() for block in self.blocks])
+
+
+def dot(left: Array, right: Array) -> Array:
+    """A matrix product in full precision, which a GPU does not use unless asked."""
+    return jnp.matmul(left, right, precision=jax.lax.Precision.HIGHEST)

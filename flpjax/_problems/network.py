@@ -1,0 +1,65 @@
+"""Fractional network flow with two-sided bounds (Pilipchuk and Laguto)."""
+
+import jax.numpy as jnp
+from jax import Array
+from numpy.typing import ArrayLike
+
+from flpjax._problems.base import Names
+from flpjax._problems.fields import Field
+from flpjax._problems.linear import LinearProblem, ratio_fields
+from flpjax._problems.matrices import IncidenceMatrix
+
+
+class Network(LinearProblem):
+    """Optimise `(c·x + c0) / (d·x + d0)` over flows whose outflow minus inflow is `supply`.
+
+    Args:
+        tail: The node that each arc leaves, `(E,)`, counted from 0.
+        head: The node that it enters, `(E,)`.
+        c: The numerator's cost of each arc, `(E,)`.
+        d: The denominator's, `(E,)`. Without it the problem is linear.
+        supply: What each node sends out, `(N,)`; negative for a demand.
+        c0: The numerator's constant; 0 by default.
+        d0: The denominator's constant; 0 by default, or 1 without `d`.
+        lower: The least flow on each arc, `(E,)` or a scalar; 0 by default.
+        upper: The most, `(E,)` or a scalar; `inf` by default.
+        maximize: Whether to maximise rather than minimise.
+        names: Labels for output, under `"x"` and `"supply"`.
+    """
+
+    tail = Field("E", integer=True)
+    head = Field("E", integer=True)
+    c, d, c0, d0, lower, upper = ratio_fields("E")
+    supply = Field("N")
+
+    _variable_axes = "E"
+    _matrix_fields = ("tail", "head")
+
+    def __init__(
+        self,
+        tail: ArrayLike,
+        head: ArrayLike,
+        c: ArrayLike,
+        d: ArrayLike | None = None,
+        *,
+        supply: ArrayLike,
+        c0: ArrayLike | None = None,
+        d0: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        maximize: bool = False,
+        names: Names | None = None,
+    ) -> None:
+        self._store(locals())
+
+    def _row_kinds(self) -> dict[str, bool]:
+        return {"supply": True}
+
+    def _matrix(self) -> IncidenceMatrix:
+        return IncidenceMatrix(self.tail, self.head, self.supply.shape[-1])
+
+    def _diagnostics(self) -> dict[str, Array]:
+        return {
+            "total_supply": jnp.maximum(self.supply, 0).sum(),
+            "total_demand": jnp.maximum(-self.supply, 0).sum(),
+        }

@@ -1,0 +1,78 @@
+"""The general linear-fractional program."""
+
+import jax.numpy as jnp
+from numpy.typing import ArrayLike
+
+from flpjax._problems.base import Names
+from flpjax._problems.fields import Field
+from flpjax._problems.linear import LinearProblem, ratio_fields
+from flpjax._problems.matrices import DenseMatrix
+
+
+class Program(LinearProblem):
+    """Optimise `(c·x + c0) / (d·x + d0)` over `A_ub x ≤ b_ub`, `A_eq x = b_eq` and bounds.
+
+    The shapes below are those of one instance. Leading axes of any field are batch axes and
+    broadcast as in NumPy; a field without them is shared by the batch and never copied.
+
+    Args:
+        c: The numerator's coefficients, `(n,)`.
+        d: The denominator's coefficients, `(n,)`. Without them the problem is linear.
+        c0: The numerator's constant; 0 by default.
+        d0: The denominator's constant; 0 by default, or 1 without `d`.
+        A_ub: Inequality rows, `(m, n)`. An absent block reads back as an empty one.
+        b_ub: Their limits, `(m,)`; `inf` switches a row off.
+        A_eq: Equality rows, `(k, n)`.
+        b_eq: Their values, `(k,)`.
+        lower: Lower bounds, `(n,)` or a scalar; 0 by default, `-inf` for none.
+        upper: Upper bounds, `(n,)` or a scalar; `inf` by default.
+        maximize: Whether to maximise rather than minimise.
+        names: Labels for output, under `"x"`, `"b_ub"` and `"b_eq"`.
+
+    Example:
+        ```python
+        import flpjax as flp
+
+        problem = flp.Program([2, 1], [1.5, 1], d0=4, A_ub=[[4, 1], [1, 4]], b_ub=[10, 10],
+                              maximize=True)
+        assert abs(flp.solve(problem).value - 2 / 3) < 1e-6
+        ```
+    """
+
+    c, d, c0, d0, lower, upper = ratio_fields("n")
+    A_ub = Field("mn", 0.0)
+    b_ub = Field("m", 0.0)
+    A_eq = Field("kn", 0.0)
+    b_eq = Field("k", 0.0)
+
+    _variable_axes = "n"
+    _pairs = (("A_ub", "b_ub"), ("A_eq", "b_eq"))
+    _matrix_fields = ("A_ub", "A_eq")
+
+    def __init__(
+        self,
+        c: ArrayLike,
+        d: ArrayLike | None = None,
+        *,
+        c0: ArrayLike | None = None,
+        d0: ArrayLike | None = None,
+        A_ub: ArrayLike | None = None,
+        b_ub: ArrayLike | None = None,
+        A_eq: ArrayLike | None = None,
+        b_eq: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        maximize: bool = False,
+        names: Names | None = None,
+    ) -> None:
+        self._store(locals())
+
+    def to_program(self) -> "Program":
+        """The program itself."""
+        return self
+
+    def _row_kinds(self) -> dict[str, bool]:
+        return {"b_ub": False, "b_eq": True}
+
+    def _matrix(self) -> DenseMatrix:
+        return DenseMatrix(jnp.concatenate([self.A_ub, self.A_eq]))

@@ -1,0 +1,106 @@
+"""The fractional transport problem (Chernov and Lange; Shvartsman)."""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import ArrayLike
+
+from flpjax._problems.base import Names
+from flpjax._problems.fields import Field
+from flpjax._problems.linear import LinearProblem, ratio_fields
+from flpjax._problems.linear_form import LinearForm
+from flpjax._problems.matrices import MarginalMatrix
+
+# Totals this close, relatively, count as equal. Marginals often come from float32 even in a
+# float64 solve, so the allowance is the same in both precisions.
+BALANCE_TOLERANCE = 4 * float(np.finfo(np.float32).eps)
+
+
+class Transport(LinearProblem):
+    """Optimise `(Σ c·x + c0) / (Σ d·x + d0)` over tables `x` with given row and column sums.
+
+    Totals that differ only by rounding are accepted: the demand is rescaled to the supply.
+
+    Args:
+        c: The numerator's cost of each route, `(m, n)`. An infinite cost closes the route.
+        d: The denominator's, `(m, n)`. Without it the problem is linear.
+        supply: The row sums, `(m,)`.
+        demand: The column sums, `(n,)`.
+        c0: The numerator's constant; 0 by default.
+        d0: The denominator's constant; 0 by default, or 1 without `d`.
+        lower: The least load of each route, `(m, n)` or a scalar; 0 by default.
+        upper: The most, `(m, n)` or a scalar; `inf` by default.
+        surplus: Whether rows may sum to less than `supply`.
+        maximize: Whether to maximise rather than minimise.
+        names: Labels for output, under `"supply"` and `"demand"`.
+    """
+
+    c, d, c0, d0, lower, upper = ratio_fields("mn")
+    supply = Field("m")
+    demand = Field("n")
+
+    _variable_axes = "mn"
+    _option_names = ("surplus", "maximize")
+    _matrix_fields = ()
+
+    def __init__(
+        self,
+        c: ArrayLike,
+        d: ArrayLike | None = None,
+        *,
+        supply: ArrayLike,
+        demand: ArrayLike,
+        c0: ArrayLike | None = None,
+        d0: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        surplus: bool = False,
+        maximize: bool = False,
+        names: Names | None = None,
+    ) -> None:
+        self._store(locals())
+
+    @property
+    def surplus(self) -> bool:
+        """Whether rows may sum to less than `supply`."""
+        return self._options["surplus"]
+
+    def _row_kinds(self) -> dict[str, bool]:
+        return {"supply": not self.surplus, "demand": True}
+
+    def _matrix(self) -> MarginalMatrix:
+        return MarginalMatrix(*self.c.shape)
+
+    def _linear_form(self) -> LinearForm:
+        form = super()._linear_form()
+        closed = jnp.isinf(form.objective.c)
+        c, d = (jnp.where(closed, 0, costs) for costs in (form.objective.c, form.objective.d))
+        return dataclasses.replace(
+            form,
+            objective=form.objective._replace(c=c, d=d),
+            lower=jnp.where(closed & (form.lower < 0), 0, form.lower),
+            upper=jnp.where(closed & (form.upper > 0), 0, form.upper),
+            rhs=jnp.concatenate([self.supply, balanced(self.supply, self.demand, self.surplus)]),
+        )
+
+    def _allowed(self, name: str, values: Array) -> Array:
+        if name == "c":
+            return ~jnp.isnan(values)
+        if name == "d":
+            return jnp.isfinite(values) | (jnp.isinf(self.c) & jnp.isinf(values))
+        return super()._allowed(name, values)
+
+    def _diagnostics(self) -> dict[str, Array]:
+        return {"total_supply": self.supply.sum(), "total_demand": self.demand.sum()}
+
+
+def balanced(supply: Array, demand: Array, surplus: bool) -> Array:
+    """The demand, rescaled to the supply's total if only rounding parts the two."""
+    offered, wanted = supply.sum(), demand.sum()
+    close = jnp.abs(offered - wanted) < BALANCE_TOLERANCE * 2 * jnp.abs(wanted)
+    if surplus:
+        close &= offered < wanted
+    return demand * jax.lax.stop_gradient(jnp.where(close, offered / wanted, 1))
