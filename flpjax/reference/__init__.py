@@ -1,0 +1,9 @@
+"""A second solver, in plain NumPy, for checking answers and for teaching.
+
+It shares no algorithm code with `flpjax.solve`, and can work in exact fractions.
+"""
+
+from flpjax.reference._display import Tableau, tableaux
+from flpjax.reference._solve import solve
+
+__all__ = ["Tableau", "solve", "tableaux"]
