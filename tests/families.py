@@ -53,18 +53,18 @@ def small_integers(batch, seed=0, m=3, k=1, n=5):
     wild, sign = chance(0.12), np.where(chance(0.25), -1, 1)
     d = sign[:, None] * np.where(wild[:, None], integers(-3, 3, n), d)
     d0 = sign * np.where(wild, integers(-6, 6), d0)
-    return dict(
-        c=integers(-4, 4, n, density=0.85),
-        d=d,
-        c0=integers(-4, 4, density=0.55),
-        d0=d0,
-        A_ub=A_ub,
-        b_ub=b_ub,
-        A_eq=A_eq,
-        b_eq=b_eq,
-        lower=lower,
-        upper=upper,
-    )
+    return {
+        "c": integers(-4, 4, n, density=0.85),
+        "d": d,
+        "c0": integers(-4, 4, density=0.55),
+        "d0": d0,
+        "A_ub": A_ub,
+        "b_ub": b_ub,
+        "A_eq": A_eq,
+        "b_eq": b_eq,
+        "lower": lower,
+        "upper": upper,
+    }
 
 
 def degenerate(batch, seed=0, m=10, k=2, n=8):
@@ -129,18 +129,18 @@ def _around(rng, rows, point, slack, upper):
     batch, _, n = rows.shape
     m = slack.shape[1]
     rhs = np.einsum("bmn,bn->bm", rows, point)
-    return dict(
-        c=rng.integers(-4, 5, (batch, n)) * 1.0,
-        d=rng.integers(0, 4, (batch, n)) * 1.0,
-        c0=rng.integers(-4, 5, batch) * 1.0,
-        d0=rng.integers(1, 5, batch) * 1.0,
-        A_ub=rows[:, :m],
-        b_ub=rhs[:, :m] + slack,
-        A_eq=rows[:, m:],
-        b_eq=rhs[:, m:],
-        lower=np.zeros((batch, n)),
-        upper=np.full((batch, n), upper),
-    )
+    return {
+        "c": rng.integers(-4, 5, (batch, n)) * 1.0,
+        "d": rng.integers(0, 4, (batch, n)) * 1.0,
+        "c0": rng.integers(-4, 5, batch) * 1.0,
+        "d0": rng.integers(1, 5, batch) * 1.0,
+        "A_ub": rows[:, :m],
+        "b_ub": rhs[:, :m] + slack,
+        "A_eq": rows[:, m:],
+        "b_eq": rhs[:, m:],
+        "lower": np.zeros((batch, n)),
+        "upper": np.full((batch, n), upper),
+    }
 
 
 HARD = {

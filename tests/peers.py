@@ -59,17 +59,17 @@ def read_mps(path):
     low, high = np.array(lp.row_lower_), np.array(lp.row_upper_)
     equal = low == high
     capped, floored = np.isfinite(high) & ~equal, np.isfinite(low) & ~equal
-    return dict(
-        c=np.array(lp.col_cost_),
-        c0=lp.offset_,
-        A_ub=np.vstack([matrix[capped], -matrix[floored]]),
-        b_ub=np.concatenate([high[capped], -low[floored]]),
-        A_eq=matrix[equal],
-        b_eq=high[equal],
-        lower=np.array(lp.col_lower_),
-        upper=np.array(lp.col_upper_),
-        maximize=lp.sense_ == highspy.ObjSense.kMaximize,
-    )
+    return {
+        "c": np.array(lp.col_cost_),
+        "c0": lp.offset_,
+        "A_ub": np.vstack([matrix[capped], -matrix[floored]]),
+        "b_ub": np.concatenate([high[capped], -low[floored]]),
+        "A_eq": matrix[equal],
+        "b_eq": high[equal],
+        "lower": np.array(lp.col_lower_),
+        "upper": np.array(lp.col_upper_),
+        "maximize": lp.sense_ == highspy.ObjSense.kMaximize,
+    }
 
 
 def _unpack(problem):

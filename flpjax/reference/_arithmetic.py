@@ -37,6 +37,7 @@ class Arithmetic(NamedTuple):
 
 
 EXACT = Arithmetic(dust=0, snap=0, least_pivot=0)
+FLOATS = Arithmetic(dust=1e-11, snap=1e-13, least_pivot=1e-9)
 
 
 def fractions(values: Any) -> np.ndarray:

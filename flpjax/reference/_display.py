@@ -7,17 +7,11 @@ import numpy as np
 
 from flpjax._problems.base import Problem
 from flpjax._status import Status
-from flpjax.reference._arithmetic import EXACT, Number
+from flpjax.reference._arithmetic import EXACT, FLOATS, Arithmetic, Number
 from flpjax.reference._dense import LINEAR_TYPES, Instance
 from flpjax.reference._method import optimise
 from flpjax.reference._pivoting import Pivoter, Step
-from flpjax.reference._solve import (
-    FLOATS,
-    check_arguments,
-    instances,
-    optimise_in_floats,
-    step_cap,
-)
+from flpjax.reference._solve import check_arguments, instances, optimise_in_floats, step_cap
 from flpjax.reference._tableau import WorkingTableau
 
 
@@ -125,7 +119,7 @@ def tableaux(
     seen: list[Tableau] = []
 
     def record(tableau: WorkingTableau, phase: str, step: Step | None) -> None:
-        seen.append(_snapshot(instance, labels, tableau, phase, step))
+        seen.append(_snapshot(instance, labels, tableau, phase, step, EXACT if exact else FLOATS))
 
     def new_pivoter() -> Pivoter:
         seen.clear()  # only the attempt that gives the answer is shown
@@ -136,17 +130,7 @@ def tableaux(
             optimise(instance.dense(EXACT), EXACT, new_pivoter())
         else:
             optimise_in_floats(instance, new_pivoter)
-    numbers = (EXACT if exact else FLOATS).numbers
-    return [
-        dataclasses.replace(tableau, **{k: numbers(getattr(tableau, k))[()] for k in _NUMERIC})
-        for tableau in seen
-    ]
-
-
-_NUMERIC = (
-    *("entries", "values", "x", "numerator", "denominator"),
-    *("numerator_estimates", "denominator_estimates", "determinants"),
-)
+    return seen
 
 
 def _snapshot(
@@ -155,6 +139,7 @@ def _snapshot(
     tableau: WorkingTableau,
     phase: str,
     step: Step | None,
+    shown: Arithmetic,
 ) -> Tableau:
     c, d, c0, d0 = (tableau.arithmetic.numbers(instance.fields[k]) for k in ("c", "d", "c0", "d0"))
     forms = tableau.form(c.ravel(), c0[()]), tableau.form(d.ravel(), d0[()])
@@ -163,20 +148,25 @@ def _snapshot(
     leaving = None
     if step and step.length is not None:
         leaving = step.column if step.row is None else int(tableau.basis[step.row])
+    determinants = tableau.arithmetic.swept(
+        numerator * bottom - denominator * top, lambda: np.abs(numerator * bottom)
+    )
+
+    def copied(values: Number) -> Number:
+        return shown.numbers(values).copy()[()]
+
     return Tableau(
         phase=phase,
         labels=labels,
         basis=tableau.basis.copy(),
-        entries=tableau.entries.copy(),
-        values=tableau.point.copy(),
-        x=tableau.point[: tableau.n].reshape(c.shape).copy(),
-        numerator=numerator,
-        denominator=denominator,
-        numerator_estimates=top,
-        denominator_estimates=bottom,
-        determinants=tableau.arithmetic.swept(
-            numerator * bottom - denominator * top, lambda: np.abs(numerator * bottom)
-        ),
+        entries=copied(tableau.entries),
+        values=copied(tableau.point),
+        x=copied(tableau.point[: tableau.n].reshape(c.shape)),
+        numerator=copied(numerator),
+        denominator=copied(denominator),
+        numerator_estimates=copied(top),
+        denominator_estimates=copied(bottom),
+        determinants=copied(determinants),
         entering=step.column if step else None,
         leaving=leaving,
     )

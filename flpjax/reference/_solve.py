@@ -11,14 +11,13 @@ import numpy as np
 from flpjax._problems.base import Problem
 from flpjax._solution import Certificate, Solution
 from flpjax._status import Status
-from flpjax.reference._arithmetic import EXACT, Arithmetic, doubles, fractions
+from flpjax.reference._arithmetic import EXACT, FLOATS, Arithmetic, doubles, fractions
 from flpjax.reference._dense import LINEAR_TYPES, Fields, Instance
 from flpjax.reference._method import Answer, optimise
 from flpjax.reference._pivoting import Pivoter
 from flpjax.reference._verify import verified
 
-# Floats try each of these in turn, until an answer passes its verification.
-FLOATS = Arithmetic(dust=1e-11, snap=1e-13, least_pivot=1e-9)
+# Tried in turn after FLOATS, until an answer passes its verification.
 _RETRIES = (
     Arithmetic(dust=1e-10, snap=1e-10, least_pivot=1e-7),
     Arithmetic(dust=1e-14, snap=1e-15, least_pivot=0),

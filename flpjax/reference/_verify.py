@@ -20,7 +20,7 @@ def verified(program: Dense, answer: Answer, tolerance: float) -> bool:
     if status == Status.INFEASIBLE:
         crossed = (program.lower > program.upper).any()
         return bool(crossed) or judge.ceiling(0 * c, 0, answer.row_duals) < 0
-    if status in (Status.ITERATION_LIMIT, Status.INACCURATE) or not judge.feasible(x):
+    if status > Status.BAD_DENOMINATOR or not judge.feasible(x):  # the later ones claim nothing
         return False
 
     sign = judge.sign(d, d0, x)
@@ -42,6 +42,8 @@ def verified(program: Dense, answer: Answer, tolerance: float) -> bool:
 
     # No point beats `value` if `gain·(N - value·D)` is nowhere positive.
     value = answer.value
+    if not abs(value) < np.inf:
+        return False
     excess, excess0 = gain * (c - value * d), gain * (c0 - value * d0)
     sizes, size0 = np.abs(c) + np.abs(value * d), abs(c0) + abs(value * d0)
     if status == Status.ASYMPTOTIC:
@@ -82,7 +84,7 @@ class _Judge(NamedTuple):
     def ceiling(
         self, g: np.ndarray, g0: Number, y: np.ndarray, sizes: Number = None, size0: Number = None
     ) -> int:
-        """The sign of the upper bound that multipliers `y` put on `g·x + g0`; 1 if they put none."""
+        """The sign of the upper bound that multipliers `y` put on `g·x + g0`; 1 if none."""
         p = self.program
         if sizes is None:
             sizes, size0 = np.abs(g), abs(g0)
