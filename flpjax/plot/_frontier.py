@@ -1,0 +1,168 @@
+"""Units and the frontier that envelops them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flpjax._status import Status
+from flpjax.dea import Efficiency
+from flpjax.dea._technology import tables
+from flpjax.plot import _canvas
+from flpjax.plot._canvas import BLUE, GREEN, GREY, PALE_BLUE, PLAIN
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_NAMED = 30
+_MOST_PROJECTED = 150
+
+
+def frontier(
+    inputs: ArrayLike,
+    outputs: ArrayLike,
+    result: Efficiency,
+    *,
+    names: Sequence[str] | None = None,
+    input_names: Sequence[str] | None = None,
+    output_names: Sequence[str] | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draws the units, the frontier and each unit's way to its target.
+
+    One input and one output are drawn as they are. Under constant returns, two inputs are drawn
+    per unit of a single output, and two outputs per unit of a single input. No other frontier lies
+    in a plane, so there each unit is drawn by its size on the scaled side and its target's size.
+
+    Args:
+        inputs: The inputs given to `flpjax.dea.efficiency`.
+        outputs: The outputs given to it.
+        result: What it returned.
+        names: A label for each unit.
+        input_names: A label for each input.
+        output_names: A label for each output.
+        ax: The axes to draw on; by default those of a new figure.
+    """
+    x, y = tables(inputs, outputs)
+    if not isinstance(result, Efficiency):
+        raise ValueError(f"result: got a {type(result).__name__}, expected an Efficiency")
+    for name, table, targets in (
+        ("inputs", x, result.input_targets),
+        ("outputs", y, result.output_targets),
+    ):
+        if table.shape != targets.shape:
+            raise ValueError(
+                f"{name}: got shape {table.shape}, expected {targets.shape} as in result"
+            )
+    figure, ax = _canvas.canvas(ax, (6.4, 5.0))
+    used = _canvas.labels(input_names, x.shape[1], "input ")
+    made = _canvas.labels(output_names, y.shape[1], "output ")
+    constant = result.returns == "constant"
+
+    better: tuple[int, int] | None  # the direction of improvement on each axis
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if (len(used), len(made)) == (1, 1):
+            points = np.hstack([x, y])
+            targets = np.hstack([result.input_targets, result.output_targets])
+            titles, better = [*used, *made], (-1, 1)
+        elif constant and (len(used), len(made)) == (2, 1):
+            points, targets = x / y, result.input_targets / result.output_targets
+            titles, better = [f"{name} per unit of {made[0]}" for name in used], (-1, -1)
+        elif constant and (len(used), len(made)) == (1, 2):
+            points, targets = y / x, result.output_targets / result.input_targets
+            titles, better = [f"{name} per unit of {used[0]}" for name in made], (1, 1)
+        else:
+            points, targets, titles = _sizes(x, y, result)
+            better = None
+    shown = np.isfinite(points).all(1) & (result.status != Status.INVALID_INPUT)
+    efficient = shown & result.efficient
+    behind = shown & ~efficient
+
+    if shown.any():
+        every = np.vstack([points[shown], targets[behind & np.isfinite(targets).all(1)]])
+        low, high = 1.1 * every.min(0, initial=0), 1.1 * every.max(0, initial=0)
+        high = np.where(high > low, high, low + 1)
+        ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+        _draw_frontier(ax, points[shown], better, constant, high - low)
+    if 0 < behind.sum() <= _MOST_PROJECTED:
+        ways = np.stack([points, targets, np.full_like(points, np.nan)], 1)[behind].reshape(-1, 2)
+        ax.plot(*ways.T, color=GREY, linewidth=0.7, linestyle="--", label="way to target")
+    size = 30 if len(points) <= _MOST_PROJECTED else 9
+    ax.scatter(*points[behind].T, size, BLUE, linewidths=0, label="inefficient", zorder=3)
+    ax.scatter(*points[efficient].T, 36, GREEN, marker="D", label="efficient", zorder=4)
+    named = shown if shown.sum() <= _MOST_NAMED else efficient & (efficient.sum() <= _MOST_NAMED)
+    unit_names = _canvas.labels(names, len(points))
+    for unit in np.flatnonzero(named):
+        place = tuple(points[unit])
+        ax.annotate(
+            unit_names[unit], place, (5, 4), textcoords="offset points", fontsize="small", **PLAIN
+        )
+
+    ax.set_xlabel(titles[0], **PLAIN)
+    ax.set_ylabel(titles[1], **PLAIN)
+    title = (
+        f"{result.efficient.sum():,} of {len(points):,} units efficient, {result.returns} returns"
+    )
+    ax.set_title(title if shown.all() else f"{title} ({(~shown).sum():,} not drawn)")
+    _canvas.legend(ax, ncols=2)
+    return figure
+
+
+def _sizes(
+    x: np.ndarray, y: np.ndarray, result: Efficiency
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Units placed so that the frontier is the diagonal, and those behind it lie below."""
+    side = x if result.orientation == "input" else y
+    valid = result.status != Status.INVALID_INPUT
+    means = side[valid].sum(0) / valid.sum()
+    actual = (side / np.where(means > 0, means, 1)).mean(1)
+    possible = actual * result.scores
+    targets = np.column_stack([possible, possible])
+    scale = "(mean unit = 1)"
+    if result.orientation == "input":
+        return (
+            np.column_stack([actual, possible]),
+            targets,
+            [f"inputs used {scale}", "inputs needed"],
+        )
+    return (
+        np.column_stack([possible, actual]),
+        targets,
+        ["outputs possible", f"outputs made {scale}"],
+    )
+
+
+def _draw_frontier(
+    ax: Axes,
+    points: np.ndarray,
+    better: tuple[int, int] | None,
+    constant: bool,
+    span: np.ndarray,
+) -> None:
+    far = 3 * span
+    if better is None or (better == (-1, 1) and constant):
+        slope = 1 if better is None else (points[:, 1] / points[:, 0]).max()
+        edge, corner = np.array([[0, 0], [far[0], slope * far[0]]]), np.array([far[0], 0])
+    else:
+        signs = np.array(better)
+        hull = _upper_right_hull(points * signs)
+        edge = np.vstack([hull[0] - [far[0], 0], hull, hull[-1] - [0, far[1]]]) * signs
+        corner = np.array([edge[0, 0], edge[-1, 1]])
+    ax.fill(*np.vstack([edge, corner]).T, color=PALE_BLUE, linewidth=0, zorder=0)
+    ax.plot(*edge.T, color=GREEN, linewidth=1.8, label="frontier")
+
+
+def _upper_right_hull(points: np.ndarray) -> np.ndarray:
+    """The corners of the convex hull that no mix beats in both coordinates, from left to right."""
+    hull: list[np.ndarray] = []
+    for point in points[np.lexsort(points.T[::-1])[::-1]]:  # from right to left
+        if hull and point[1] <= hull[-1][1]:
+            continue
+        while len(hull) > 1 and np.linalg.det([hull[-1] - hull[-2], point - hull[-2]]) <= 0:
+            hull.pop()
+        hull.append(point)
+    return np.array(hull[::-1])
