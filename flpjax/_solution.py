@@ -33,7 +33,7 @@ class Solution:
     """The answers for a batch. Every array leads with the batch axes; `solution[i]` picks some."""
 
     x: Array
-    """The plan, shaped like one instance's variables. Zero where no feasible point is known."""
+    """The plan, shaped like one instance's variables. Zero if `INFEASIBLE` or `INVALID_INPUT`."""
     value: Array
     """The best ratio. See `Status` for its meaning when the optimum is not attained."""
     numerator: Array

@@ -1,0 +1,1 @@
+"""How many instances run. The only layer that knows the hardware; it never sees a pivot."""

@@ -1,0 +1,55 @@
+"""The CPU path: one instance at a time, so that its state stays in cache."""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from flpjax._batch import Batch
+from flpjax._request import Request, Solver
+from flpjax._solution import Solution
+
+
+@functools.partial(jax.jit, static_argnums=0, inline=True)
+def solve_one(solver: Solver, request: Request) -> Solution:
+    context = solver.prepare(request)
+
+    def run(job: Any) -> Any:
+        state = solver.start(context, job)
+        state = lax.while_loop(solver.running, functools.partial(solver.step, context), state)
+        return solver.review(context, job, state)
+
+    job = lax.while_loop(lambda job: ~solver.done(job), run, solver.begin(context))
+    return solver.conclude(context, job)
+
+
+def solve_in_turn(solver: Solver, batch: Batch, count: Any = None) -> Solution:
+    """The flattened batch's answers. With `count`, only the first so many are filled in."""
+    leaves = batch.flat_leaves()
+
+    def instance(index: Any) -> Request:
+        return batch.structure.unflatten(
+            leaf[0] if position is None else _row(leaf, position)
+            for leaf, position in zip(leaves, batch.positions(index), strict=True)
+        )
+
+    def solve(index: Any, answers: Solution) -> Solution:
+        answer = solve_one(solver, instance(index))
+        return jax.tree.map(lambda rows, row: _with_row(rows, row, index), answers, answer)
+
+    shapes = jax.eval_shape(lambda: solve_one(solver, instance(np.int32(0))))
+    blank = jax.tree.map(lambda leaf: jnp.zeros((batch.size, *leaf.shape), leaf.dtype), shapes)
+    return lax.fori_loop(
+        np.int32(0), np.int32(batch.size) if count is None else count, solve, blank
+    )
+
+
+def _row(rows: Any, index: Any) -> Any:
+    return lax.dynamic_index_in_dim(rows, index, keepdims=False, allow_negative_indices=False)
+
+
+def _with_row(rows: Any, row: Any, index: Any) -> Any:
+    return lax.dynamic_update_index_in_dim(rows, row, index, 0, allow_negative_indices=False)

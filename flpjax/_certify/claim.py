@@ -1,0 +1,123 @@
+"""Verifies one verdict on maximising N/D, given that D is nowhere negative on the feasible set."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from flpjax._certify.dual import Affine, Bound, upper_bound, weigh
+from flpjax._certify.primal import point_violations, ray_violations
+from flpjax._certify.tolerance import Residual, Tolerance
+from flpjax._problems.linear_form import LinearForm, Objective, dot
+from flpjax._status import Status
+
+
+class Claim(NamedTuple):
+    """A verdict and its evidence.
+
+    | status            | evidence                                                              |
+    |-------------------|-----------------------------------------------------------------------|
+    | `OPTIMAL`         | `x` attains `value`; the multipliers prove `N − value·D ≤ 0`           |
+    | `ASYMPTOTIC`      | `ray` tends to `value`; the multipliers prove `N − value·D < 0`        |
+    | `UNBOUNDED`       | `ray` raises N and keeps D; or it is zero, and `D = 0 < N` at `x`      |
+    | `BAD_DENOMINATOR` | `x` is feasible; the multipliers prove `D ≤ 0`                         |
+    | `INFEASIBLE`      | the multipliers prove `0 < 0`                                          |
+    """
+
+    status: Array  # ()
+    value: Array  # ()
+    x: Array  # (n,)
+    ray: Array  # (n,)
+    multipliers: Array  # (m,)
+
+
+class Findings(NamedTuple):
+    ok: Array  # the claim is proven, apart from the point with D > 0 that UNBOUNDED needs
+    feasible: Array  # x meets the constraints
+    positive: Array  # D > 0 at x
+    bound: Bound
+    primal_residual: Array
+    gap: Array
+
+
+def verify(
+    form: LinearForm,
+    objective: Objective,
+    claim: Claim,
+    tolerance: Tolerance,
+    *,
+    x_size: Array | None = None,
+    bound_multipliers: tuple[Array, Array] | None = None,
+) -> Findings:
+    """Checks `claim` about `objective` over the constraints of `form`."""
+    status, x = claim.status, claim.x
+    x_size = jnp.abs(x) if x_size is None else x_size
+    residual, zero = tolerance
+    optimal, asymptotic = is_status(status, Status.OPTIMAL), is_status(status, Status.ASYMPTOTIC)
+    unbounded, vanishing = (
+        is_status(status, s) for s in (Status.UNBOUNDED, Status.BAD_DENOMINATOR)
+    )
+    has_value = optimal | asymptotic
+    value = jnp.where(has_value, claim.value, 0)
+
+    point = point_violations(form, x, x_size)
+    feasible = point.within(residual)
+    numerator, denominator = objective.numerator(x), objective.denominator(x)
+    numerator_size = objective.magnitude().numerator(x_size)
+    denominator_size = objective.magnitude().denominator(x_size)
+    own = numerator_size + jnp.abs(value) * denominator_size
+    positive = denominator > zero * denominator_size
+    at_pole = ~positive & (denominator >= -residual * denominator_size)
+    at_pole &= numerator > zero * numerator_size
+
+    ray_holds, ray_residual, weighed_own, row_size = jax.lax.cond(
+        asymptotic | unbounded,
+        lambda: _verify_ray(form, objective, claim.ray, asymptotic, value, tolerance),
+        lambda: (jnp.asarray(False), jnp.zeros_like(own), own, point.rows.size),
+    )
+
+    function = Affine.blend(objective, has_value.astype(x.dtype), jnp.where(vanishing, 1, -value))
+    trust, gap_size = weigh(form, function, weighed_own, claim.multipliers, row_size)
+    trust = jnp.where(has_value, trust, 1)
+    bound = upper_bound(form, function, claim.multipliers, tolerance, trust, bound_multipliers)
+    # Below this, the allowance is smaller than the rounding of the check itself.
+    proven = bound.holds(tolerance) & (trust * residual >= jnp.finfo(x.dtype).eps)
+    negative = proven & (bound.value < -zero * bound.size)
+    gap = Residual(jnp.abs(bound.value), gap_size)
+    attained = Residual(jnp.abs(numerator - value * denominator), own).within(residual)
+
+    ok = (
+        (optimal & feasible & positive & attained & proven & gap.within(residual))
+        | (asymptotic & feasible & ray_holds & negative)
+        | (unbounded & feasible & (ray_holds | (at_pole & (claim.ray == 0).all())))
+        | (vanishing & feasible & proven & Residual(bound.value, bound.size).within(residual))
+        | (is_status(status, Status.INFEASIBLE) & negative)
+    )
+    primal_residual = jnp.maximum(point.worst(), ray_residual)
+    return Findings(ok, feasible, positive, bound, primal_residual, gap.worst())
+
+
+def _verify_ray(
+    form: LinearForm,
+    objective: Objective,
+    ray: Array,
+    asymptotic: Array,
+    value: Array,
+    tolerance: Tolerance,
+) -> tuple[Array, Array, Array, Array]:
+    """Whether the ray holds, its residual, and the sizes along it of the objective and the rows."""
+    residual, zero = tolerance
+    violations = ray_violations(form, ray)
+    gain, gain_size = dot(objective.c, ray), dot(jnp.abs(objective.c), jnp.abs(ray))
+    growth, growth_size = dot(objective.d, ray), dot(jnp.abs(objective.d), jnp.abs(ray))
+    own = gain_size + jnp.abs(value) * growth_size
+    grows = growth > zero * growth_size
+    reaches_value = grows & Residual(jnp.abs(gain - value * growth), own).within(residual)
+    diverges = ~grows & (growth >= -residual * growth_size) & (gain > zero * gain_size)
+    holds = violations.within(residual) & jnp.where(asymptotic, reaches_value, diverges)
+    return holds, violations.worst(), own, violations.rows.size
+
+
+def is_status(codes: Array, status: Status) -> Array:
+    return codes == int(status)

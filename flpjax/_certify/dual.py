@@ -1,0 +1,114 @@
+"""Upper bounds on a linear function over the feasible set, from multipliers of the rows.
+
+Every negative claim rests on one: no better ratio, no feasible point, no other sign.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from flpjax._certify.primal import finite
+from flpjax._certify.tolerance import Residual, Tolerance
+from flpjax._problems.linear_form import LinearForm, Objective, dot
+
+# Multipliers may outweigh the objective this many times before their allowance shrinks.
+_LEVERAGE = 10
+
+
+class Affine(NamedTuple):
+    """`slope·x + constant`, with the sizes of the terms that made each part."""
+
+    slope: Array  # (n,)
+    slope_size: Array  # (n,)
+    constant: Array  # ()
+    constant_size: Array  # ()
+
+    @classmethod
+    def blend(cls, objective: Objective, numerator: Array, denominator: Array) -> "Affine":
+        """A weighted sum of the numerator and the denominator."""
+        c, d = numerator * objective.c, denominator * objective.d
+        c0, d0 = numerator * objective.c0, denominator * objective.d0
+        return cls(c + d, jnp.abs(c) + jnp.abs(d), c0 + d0, jnp.abs(c0) + jnp.abs(d0))
+
+
+class Bound(NamedTuple):
+    """A proof that a function is at most `value` on the feasible set."""
+
+    value: Array  # ()
+    size: Array  # () of the terms of `value`
+    lower: Array  # (n,) multipliers of the lower bounds, at most zero
+    upper: Array  # (n,) multipliers of the upper bounds, at least zero
+    stationarity: Residual  # (n,) what the multipliers leave of the slope
+    signs_hold: Array  # ()
+
+    def holds(self, tolerance: Tolerance) -> Array:
+        return self.signs_hold & self.stationarity.within(tolerance.residual)
+
+
+def upper_bound(
+    form: LinearForm,
+    function: Affine,
+    rows: Array,
+    tolerance: Tolerance,
+    trust: Array | float = 1.0,
+    bounds: tuple[Array, Array] | None = None,
+) -> Bound:
+    """The bound that the multipliers `rows` give. Those of `bounds` are derived if not given."""
+    reduced = function.slope - form.matrix.transposed_times(rows)
+    size = function.slope_size + trust * form.matrix.magnitude().transposed_times(jnp.abs(rows))
+    lower, upper = bounds or _bound_multipliers(form, reduced, size, tolerance)
+    row_terms = _product(rows, form.rhs)
+    lower_terms, upper_terms = _product(lower, form.lower), _product(upper, form.upper)
+    return Bound(
+        value=function.constant + _total(row_terms) + _total(lower_terms + upper_terms),
+        size=function.constant_size
+        + _total(jnp.abs(row_terms))
+        + _total(jnp.abs(lower_terms) + jnp.abs(upper_terms)),
+        lower=lower,
+        upper=upper,
+        stationarity=Residual(jnp.abs(reduced - lower - upper), size),
+        signs_hold=(form.equality | (rows >= 0)).all() & ((lower <= 0) & (upper >= 0)).all(),
+    )
+
+
+def _bound_multipliers(
+    form: LinearForm, reduced: Array, size: Array, tolerance: Tolerance
+) -> tuple[Array, Array]:
+    """Each reduced cost goes to the bound that it pushes against, unless it is negligible."""
+    bound = jnp.where(reduced > 0, form.upper, form.lower)
+    tightens = reduced * bound < 0
+    negligible = jnp.abs(reduced) <= size * jnp.where(tightens, tolerance.zero, tolerance.residual)
+    kept = jnp.where(negligible | jnp.isinf(bound), 0, reduced)
+    return jnp.minimum(kept, 0), jnp.maximum(kept, 0)
+
+
+def weigh(
+    form: LinearForm, function: Affine, own: Array, rows: Array, row_size: Array
+) -> tuple[Array, Array]:
+    """The share of their usual allowance that the multipliers get, and the scale of the gap.
+
+    `own` is the size of the function's terms at the answer. Multipliers far larger than that,
+    as from an unused route that costs 1e30, cancel in every sum and would hide any real error
+    under a tolerance relative to themselves.
+    """
+    load = dot(jnp.abs(rows), row_size)
+
+    def least_term() -> Array:
+        # An optimum of zero has no size of its own: take the cheapest move that fills a row.
+        crowding = form.matrix.magnitude().transposed_times(finite(1 / row_size))
+        terms = jnp.where(function.slope_size > 0, function.slope_size / crowding, jnp.inf)
+        return own + finite(jnp.min(terms, initial=jnp.inf))
+
+    own = jax.lax.cond(load > _LEVERAGE * own, least_term, lambda: own)
+    trust = jnp.where(load > _LEVERAGE * own, _LEVERAGE * own / load, 1)
+    return trust, own + trust * load
+
+
+def _product(multipliers: Array, limits: Array) -> Array:
+    return jnp.where(multipliers == 0, 0, multipliers * limits)
+
+
+def _total(terms: Array) -> Array:
+    return dot(terms, jnp.ones_like(terms))

@@ -1,0 +1,75 @@
+"""The public `check`: verifies answers from the original data alone."""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from flpjax._batch import Batch
+from flpjax._certify.answer import Report, verify_solution
+from flpjax._certify.tolerance import Tolerance
+from flpjax._problems.base import Problem
+from flpjax._solution import Solution
+from flpjax._solve import checked_problem, checked_tolerance
+
+__all__ = ["Report", "check"]
+
+
+def check(problem: Problem, solution: Solution, *, tol: float | None = None) -> Report:
+    """Verifies every verdict in `solution` against `problem`, using no solver code.
+
+    An optimum needs a feasible `x`, feasible duals and no gap; a ray must stay feasible and reach
+    its limit; `INFEASIBLE` needs Farkas multipliers; `BAD_DENOMINATOR` needs two points of
+    opposite sign, or proofs that the denominator is always zero. It works under `jit` and `vmap`.
+
+    Args:
+        problem: The problem that was solved.
+        solution: Its answers, from `solve`, the reference or anywhere else.
+        tol: The relative error allowed, as in `solve`.
+
+    Returns:
+        `ok`, the residuals and the gap, for each instance.
+    """
+    problem = checked_problem(problem)
+    solution = jax.tree.map(lambda leaf: _in_precision(leaf, problem.dtype), solution)
+    _check_shapes(problem, solution)
+    return _check_batch(problem, solution, checked_tolerance(problem, tol))
+
+
+def _in_precision(leaf: Any, dtype: np.dtype) -> jax.Array:
+    leaf = leaf if isinstance(leaf, jax.Array) else np.asarray(leaf)
+    return jnp.asarray(leaf if leaf.dtype.kind in "iub" else leaf.astype(dtype))
+
+
+def _check_shapes(problem: Any, solution: Solution) -> None:
+    if not isinstance(solution, Solution):
+        raise ValueError(f"solution: got a {type(solution).__name__}, expected a flpjax.Solution")
+    batch, sizes, variables = solution.status.shape, problem._sizes(), problem._variable_shape()
+    shapes = {name: problem._fields[name].shape(sizes) for name in problem._row_kinds()}
+    expected = {"x": (solution.x, variables), "ray": (solution.ray, variables)}
+    for name, shape in {**shapes, "lower": variables, "upper": variables}.items():
+        expected[f"duals[{name!r}]"] = (solution.duals.get(name), shape)
+    for name, (array, shape) in expected.items():
+        if np.shape(array) != batch + shape:
+            raise ValueError(
+                f"solution.{name}: got shape {np.shape(array)}, expected {batch + shape}"
+            )
+    try:
+        np.broadcast_shapes(batch, problem.batch_shape)
+    except ValueError:
+        raise ValueError(
+            f"solution: got batch axes {batch}, expected {problem.batch_shape}, the problem's"
+        ) from None
+
+
+@jax.jit
+def _check_batch(problem: Any, solution: Solution, tolerance: Tolerance) -> Report:
+    batch = Batch.of((problem, solution), (problem._batch_ranks(), solution.status.ndim))
+    return batch.vmap(functools.partial(_check_one, tolerance))
+
+
+def _check_one(tolerance: Tolerance, pair: tuple[Any, Solution]) -> Report:
+    problem, solution = jax.lax.stop_gradient(pair)
+    return verify_solution(problem._linear_form(), problem._valid(), solution, tolerance)

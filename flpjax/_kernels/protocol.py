@@ -1,0 +1,51 @@
+"""What a kernel is asked, and what it answers."""
+
+from typing import Any, NamedTuple, Protocol
+
+from jax import Array
+
+from flpjax._certify.claim import Claim
+from flpjax._problems.linear_form import LinearForm, Objective
+
+
+class Task(NamedTuple):
+    """One run: maximise `objective`, whose denominator is nowhere negative on the feasible set.
+
+    A basis is a mask over the n variables and then the m rows, whose activities are variables too.
+    """
+
+    objective: Objective
+    x: Array  # (n,) within its bounds; nonbasic variables rest here, nonbasic rows at their rhs
+    basic: Array  # (n + m,) the basis to rebuild; it may be singular, or of the wrong size
+    cold: Array  # () x and basic hold no information, so the kernel may pick its own start
+    failures: Array  # () runs whose claim was refused: be more careful, and try something else
+    restarts: Array  # () earlier runs on this objective, refused or cut short
+    budget: Array  # () the most steps that this run may take
+
+
+class Outcome(NamedTuple):
+    """A run's claim, still unverified. A run may stop early with `ITERATION_LIMIT` to be rebuilt.
+
+    The check is componentwise, so rounding dust must be cleared: a value that is at a bound
+    equals it, and a zero in `x`, `ray` or `multipliers` is exact.
+    """
+
+    claim: Claim
+    basic: Array  # (n + m,)
+    steps: Array  # ()
+
+
+class Kernel(Protocol):
+    """A simplex method. Kernels are hashable, since they are static arguments of `jit`."""
+
+    def start(self, form: LinearForm, task: Task) -> Any:
+        """The state before the first step."""
+
+    def running(self, state: Any) -> Array:
+        """Whether another step is due. It turns false after a bounded number of steps."""
+
+    def step(self, form: LinearForm, state: Any) -> Any:
+        """One pivot, bound flip or ray. Its result is discarded for a state that is not running."""
+
+    def result(self, form: LinearForm, task: Task, state: Any) -> Outcome:
+        """The claim of a state that is no longer running."""

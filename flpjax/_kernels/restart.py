@@ -1,0 +1,61 @@
+"""Where a run starts: from nothing, from the user's start, or from the run before it."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from flpjax._problems.linear_form import LinearForm
+from flpjax._request import Start
+from flpjax._solution import AT_LOWER, AT_UPPER, BASIC, BETWEEN
+
+
+class Position(NamedTuple):
+    x: Array  # (n,) within its bounds
+    basic: Array  # (n + m,)
+    cold: Array  # ()
+
+
+def first_position(form: LinearForm, start: Start | None) -> Position:
+    """A nonbasic variable follows its bound to wherever the new data have put it."""
+    if start is None:
+        return _position(form, jnp.zeros_like(form.lower), _slack_basis(form), cold=True)
+    x = start.x.ravel()
+    if start.basis is None:
+        return _position(form, x, _slack_basis(form), cold=False)
+    codes = start.basis[: x.size]
+    x = jnp.where((codes == AT_LOWER) & jnp.isfinite(form.lower), form.lower, x)
+    x = jnp.where((codes == AT_UPPER) & jnp.isfinite(form.upper), form.upper, x)
+    return _position(form, x, start.basis == BASIC, cold=False)
+
+
+def next_position(form: LinearForm, x: Array, basic: Array, failures: Array) -> Position:
+    """After a refused run, rebuild its basis. If that fails too, keep less of it.
+
+    Keeping only the point sheds variables that are basic at a bound, whose costs may be huge.
+    """
+    forgets_basis, forgets_point = (failures > 0) & (failures % 2 == 0), failures == 4
+    basic = jnp.where(forgets_basis, _slack_basis(form), basic)
+    return _position(form, jnp.where(forgets_point, 0, x), basic, cold=forgets_point)
+
+
+def basis_codes(form: LinearForm, x: Array, basic: Array, bound_multipliers: Array) -> Array:
+    """`Solution.basis`. A fixed variable counts as being at the bound that holds it back."""
+    at_upper = (x >= form.upper) & ((x > form.lower) | (bound_multipliers > 0))
+    resting = jnp.where(at_upper, AT_UPPER, jnp.where(x <= form.lower, AT_LOWER, BETWEEN))
+    resting = jnp.concatenate(
+        [resting.astype(np.int8), jnp.full(form.rhs.shape, AT_UPPER, np.int8)]
+    )
+    return jnp.where(basic, np.int8(BASIC), resting)
+
+
+def _slack_basis(form: LinearForm) -> Array:
+    return jnp.arange(sum(form.shape)) >= form.lower.size
+
+
+def _position(form: LinearForm, x: Array, basic: Array, *, cold: Array | bool) -> Position:
+    # Zero rather than a bound, so that a bound of 1e30 never enters a sum.
+    x = jnp.clip(jnp.where(jnp.isfinite(x), x, 0), form.lower, form.upper)
+    switched_off = jnp.concatenate([jnp.zeros(x.shape, bool), form.rhs == jnp.inf])
+    return Position(x, basic | switched_off, jnp.asarray(cold))

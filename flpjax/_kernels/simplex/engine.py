@@ -1,0 +1,91 @@
+"""What the simplex method needs from the linear algebra under it."""
+
+from typing import Any, NamedTuple, Protocol
+
+import jax.numpy as jnp
+from jax import Array
+
+from flpjax._kernels.simplex.thresholds import Thresholds
+from flpjax._problems.linear_form import LinearForm, Objective
+
+
+class Layout(NamedTuple):
+    """Which variable is where. Variable `n + i` is the activity of constraint i."""
+
+    basic: Array  # (m,) the variable in each row
+    nonbasic: Array  # (n,) the variable in each slot
+    place: Array  # (n + m,) each variable's slot, or n plus its row
+
+
+class Column(NamedTuple):
+    """What a unit rise of one nonbasic variable does. Rounding dust is already cleared."""
+
+    entries: Array  # (m,) to the basic variables
+    costs: Array  # (2,) to N and D
+    extra: Any = None  # whatever the engine wants back in `pivot`
+
+
+class Prices(NamedTuple):
+    """The gain from a unit rise of each nonbasic variable."""
+
+    values: Array  # (n,)
+    noise: Array  # (n,) a price no larger than this counts as zero
+
+
+class Engine(Protocol):
+    """A hashable strategy whose methods take and return its own pytree of `factors`.
+
+    All quantities are scaled: a variable's true value is `scale` times the one seen here.
+    """
+
+    def scale(self, form: LinearForm, thresholds: Thresholds) -> Array:
+        """A power of two for each of the n + m variables."""
+
+    def start(self, form: LinearForm, objective: Objective, scale: Array) -> Any:
+        """The factors of the basis of all row activities, where T is the scaled matrix."""
+
+    def ratio_prices(
+        self, form: LinearForm, factors: Any, layout: Layout, weights: Array, thresholds: Thresholds
+    ) -> Prices:
+        """The prices of `weights[0]·N + weights[1]·D`."""
+
+    def combine(self, form: LinearForm, factors: Any, layout: Layout, weights: Array) -> Array:
+        """`weights · T`, for `(m,)` weights."""
+
+    def apply(self, form: LinearForm, factors: Any, layout: Layout, changes: Array) -> Array:
+        """`T · changes`, for `(n,)` changes that are zero outside the slots of row activities."""
+
+    def lengths(self, factors: Any) -> Array | float:
+        """An estimate of the length of each slot's edge, by which its price is divided."""
+
+    def column(
+        self, form: LinearForm, factors: Any, layout: Layout, slot: Array, thresholds: Thresholds
+    ) -> Column:
+        """One column of T."""
+
+    def pivot(
+        self,
+        form: LinearForm,
+        factors: Any,
+        layout: Layout,
+        column: Column,
+        row: Array,
+        slot: Array,
+        exchanges: Array,
+        thresholds: Thresholds,
+    ) -> Any:
+        """The factors after the variables of `row` and `slot` trade places, if `exchanges`."""
+
+
+def cleared(values: Array, noise: Array) -> Array:
+    """Zero in place of each value that is no larger than its noise."""
+    return jnp.where(jnp.abs(values) > noise, values, 0)
+
+
+def spread(size: Array, entries: Array) -> Array:
+    """The size of the terms that `size · entries` adds to a vector.
+
+    An entry's own error is absolute, so a small one spreads as much noise as an entry of 1. A zero
+    spreads none, which keeps the noise of one part of a problem out of the others.
+    """
+    return size * jnp.where(entries == 0, 0, jnp.maximum(jnp.abs(entries), 1))

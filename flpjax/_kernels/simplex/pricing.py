@@ -1,0 +1,53 @@
+"""Choosing the variable that enters the basis."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from flpjax._kernels.indexing import at, largest
+from flpjax._kernels.simplex.engine import Engine, Prices
+from flpjax._kernels.simplex.state import Entering, State
+from flpjax._problems.linear_form import LinearForm
+
+
+def price(engine: Engine, form: LinearForm, state: State) -> State:
+    """Settles which phase the run is in, and picks that phase's entering variable."""
+    rebuilding = state.pending > 0
+    violation = state.basic.violation(state.thresholds)
+    feasible = state.feasible | (~rebuilding & (violation == 0).all())
+    state = state._replace(feasible=feasible, ratio=state.ratio.visited(feasible))
+
+    def rebuild() -> Array:
+        slots = lax.iota(np.int32, state.nonbasic.value.size)
+        waiting = state.wanted[: slots.size] & (slots > state.entering.slot)
+        return jnp.where(waiting, slots.size - slots, 0).astype(violation.dtype)
+
+    def reduce_violations() -> Array:
+        return _scores(engine, state, violation_prices(engine, form, state, violation))
+
+    def improve_ratio() -> Array:
+        return _scores(engine, state, ratio_prices(engine, form, state))
+
+    phase = jnp.where(rebuilding, 0, 1 + feasible.astype(np.int32))
+    scores = lax.switch(phase, [rebuild, reduce_violations, improve_ratio])
+    slot, found = largest(jnp.abs(scores))
+    return state._replace(entering=Entering(slot, jnp.sign(at(scores, slot)), found))
+
+
+def violation_prices(engine: Engine, form: LinearForm, state: State, violation: Array) -> Prices:
+    """Phase 1 minimises the sum of the violations, with no artificial variable and no big M."""
+    values = engine.combine(form, state.factors, state.layout, violation)
+    return Prices(values, jnp.broadcast_to(state.thresholds.pivot, values.shape))
+
+
+def ratio_prices(engine: Engine, form: LinearForm, state: State) -> Prices:
+    weights = jnp.stack(state.ratio.weights())
+    return engine.ratio_prices(form, state.factors, state.layout, weights, state.thresholds)
+
+
+def _scores(engine: Engine, state: State, prices: Prices) -> Array:
+    """The gain for each unit of distance, signed by the way to move; zero where there is none."""
+    value, lower, upper = state.nonbasic
+    rises = (prices.values > prices.noise) & (value < upper)
+    falls = (prices.values < -prices.noise) & (value > lower)
+    return jnp.where(rises | falls, prices.values / engine.lengths(state.factors), 0)

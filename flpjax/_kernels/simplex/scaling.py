@@ -1,0 +1,70 @@
+"""Powers of two that bring a matrix's entries near 1, and so change no digit."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from flpjax._problems.linear_form import LinearForm, Matrix
+
+_MAX_SWEEPS = 100
+_SETTLED_OCTAVES = 0.05
+
+
+def equilibrate(form: LinearForm, geometric: Array) -> Array:
+    """The unit of each variable, then of each row, for a matrix whose leaves are its entries.
+
+    One sweep over sums of magnitudes is cheap, and ignores entries that are rounding dust.
+    Geometric means, taken first on request, undo any choice of units.
+    """
+    magnitude = form.matrix.magnitude()
+    columns = lax.cond(
+        geometric > 0, lambda: _geometric_units(form), lambda: jnp.ones_like(form.lower)
+    )
+    # Sums stand in for maxima, which vectorise badly; the factor keeps typical entries near 1.
+    m, n = form.shape
+    rows = _power_of_two(magnitude.times(columns) / np.sqrt(n).item())
+    columns = 1 / _power_of_two(magnitude.transposed_times(1 / rows) / np.sqrt(m).item())
+    return jnp.concatenate([columns, rows])
+
+
+def _geometric_units(form: LinearForm) -> Array:
+    """Least squares on the logarithms of the nonzero entries (Curtis and Reid)."""
+    pattern: Matrix = jax.tree.map(lambda a: (a != 0).astype(a.dtype), form.matrix)
+    logs: Matrix = jax.tree.map(lambda a: jnp.where(a != 0, _octave(a), 0), form.matrix)
+    columns, rows = jnp.ones_like(form.lower), jnp.ones_like(form.rhs)
+    row_logs, row_counts = logs.times(columns), jnp.maximum(pattern.times(columns), 1)
+    column_logs = logs.transposed_times(rows)
+    column_counts = jnp.maximum(pattern.transposed_times(rows), 1)
+
+    def sweep(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        units, _, count = carry
+        row_units = (row_logs + pattern.times(units)) / row_counts
+        better = (pattern.transposed_times(row_units) - column_logs) / column_counts
+        return better, (jnp.abs(better - units) > _SETTLED_OCTAVES).any(), count + 1
+
+    start: Any = (0 * columns, jnp.asarray(True), jnp.zeros((), np.int32))
+    units, _, _ = lax.while_loop(lambda carry: carry[1] & (carry[2] < _MAX_SWEEPS), sweep, start)
+    info = jnp.finfo(units.dtype)
+    exponent = jnp.clip(units, info.minexp // 2, info.maxexp // 2) + (info.maxexp - 0.5)
+    return lax.bitcast_convert_type(exponent.astype(_integer(units)) << info.nmant, units.dtype)
+
+
+def _integer(like: Array) -> np.dtype:
+    return np.dtype(f"int{8 * like.dtype.itemsize}")
+
+
+def _octave(values: Array) -> Array:
+    """`log2|values|`, rounded down."""
+    info = jnp.finfo(values.dtype)
+    bits = lax.bitcast_convert_type(jnp.abs(values), _integer(values))
+    return ((bits >> info.nmant) - (info.maxexp - 1)).astype(values.dtype)
+
+
+def _power_of_two(values: Array) -> Array:
+    """Non-negative values rounded down to a power of two; 1 for zero."""
+    mantissa = (1 << jnp.finfo(values.dtype).nmant) - 1
+    bits = lax.bitcast_convert_type(values, _integer(values)) & ~mantissa
+    return jnp.where(bits > 0, lax.bitcast_convert_type(bits, values.dtype), 1)
