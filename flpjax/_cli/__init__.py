@@ -1,0 +1,48 @@
+"""The `flpjax` command. Nothing here imports JAX until there is something to solve."""
+
+import argparse
+import contextlib
+import importlib
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from flpjax._cli.arguments import parser
+from flpjax._cli.console import UNREADABLE, complain, describe
+from flpjax._cli.process import prepare_jax
+from flpjax._io.source import FileWarning
+
+_INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports those two signals
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs the command, and returns its exit code."""
+    arguments = parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", FileWarning)
+            warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
+            code = _run(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        with contextlib.suppress(OSError):  # or Python's last flush would fail again
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        complain(describe(error))
+        return UNREADABLE
+    except KeyboardInterrupt:
+        complain("interrupted")
+        return _INTERRUPTED
+    return code
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    if arguments.command == "samples":
+        return importlib.import_module("flpjax._cli.samples").run(arguments)
+    with prepare_jax():
+        return importlib.import_module(f"flpjax._cli.{arguments.command}").run(arguments)

@@ -1,0 +1,199 @@
+"""The command's flags and help."""
+
+import argparse
+import math
+from typing import Any
+
+from flpjax import __version__
+from flpjax._io.source import FORMATS, MAX_BYTES
+
+_EXAMPLES = """\
+examples:
+  flpjax samples                 copy some small input files into ./flpjax-samples
+  flpjax solve workshop.mps
+  flpjax solve batch.jsonl --output results.jsonl
+  flpjax transport cost.csv --denominator tonnes.csv
+  flpjax dea branches.csv --inputs staff,rent --outputs loans,deposits
+
+exit code: 0 if every instance is optimal, 1 if some has another status, 2 if the input
+cannot be read"""
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="flpjax",
+        description="Optimise a ratio of linear functions under linear constraints, exactly.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    top.add_argument("--version", action="version", version=f"flpjax {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary, add_arguments in (
+        ("solve", "solve problems from MPS, DIMACS, JSON, JSON Lines or .npz files", _solve),
+        ("transport", "solve a transport table from a CSV or xlsx file", _transport),
+        ("dea", "score the efficiency of the units in a CSV or xlsx file", _dea),
+        ("samples", "copy the sample input files into a folder", _samples),
+    ):
+        description = f"{summary[0].upper()}{summary[1:]}."
+        add_arguments(commands.add_parser(name, help=summary, description=description))
+    return top
+
+
+def _solve(command: argparse.ArgumentParser) -> None:
+    command.add_argument("files", nargs="+", metavar="FILE", help="text files may be gzipped")
+    ratio = command.add_mutually_exclusive_group()
+    ratio.add_argument(
+        "--denominator", metavar="ROW", help="the MPS row to divide by (default: the second N row)"
+    )
+    ratio.add_argument(
+        "--no-denominator",
+        dest="denominator",
+        action="store_const",
+        const=False,
+        help="ignore every N row of an MPS file but the first",
+    )
+    command.add_argument("--relax", action="store_true", help="treat integer variables as real")
+    _solver(command)
+    batches = command.add_argument_group("batches")
+    batches.add_argument(
+        "--keep-going",
+        action="store_true",
+        help="report an unreadable file or line as INVALID_INPUT, and solve the rest",
+    )
+    batches.add_argument(
+        "--chunk-size",
+        type=_positive,
+        default=4096,
+        metavar="N",
+        help="the most instances solved and saved at a time (default: %(default)s)",
+    )
+    detail = _output(command).add_mutually_exclusive_group()
+    detail.add_argument("--details", action="store_true", help="full tables even in a batch")
+    detail.add_argument("--brief", action="store_true", help="only each status and value")
+    _input(command, list(FORMATS))
+
+
+def _transport(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "file", metavar="COST", help="a cost for each route, a Supply column and a Demand row"
+    )
+    for flag, what in (
+        ("--denominator", "the figures to divide by"),
+        ("--upper", "the most that each route may carry"),
+    ):
+        command.add_argument(flag, metavar="TABLE", help=f"{what}: a file, or a sheet of COST")
+    for flag, part in (("--c0", "numerator"), ("--d0", "denominator")):
+        command.add_argument(flag, type=float, metavar="X", help=f"a constant in the {part}")
+    command.add_argument("--surplus", action="store_true", help="sources may keep part of a supply")
+    _solver(command)
+    _output(command)
+    _input(command, ["csv", "xlsx"])
+    command.set_defaults(keep_going=False, details=True, brief=False, chunk_size=1)
+
+
+def _dea(command: argparse.ArgumentParser) -> None:
+    command.add_argument("file", metavar="UNITS", help="a header, then a row for each unit")
+    for flag, what in (("--inputs", "use"), ("--outputs", "produce")):
+        command.add_argument(
+            flag,
+            required=True,
+            action="append",
+            metavar="A,B",
+            help=f"the columns of what the units {what}",
+        )
+    command.add_argument("--unit", metavar="COLUMN", help="the column of the units' names")
+    for flag, choices, what in (
+        ("--returns", ["constant", "variable"], "returns to scale"),
+        ("--orientation", ["input", "output"], "whether inputs shrink or outputs grow"),
+    ):
+        command.add_argument(
+            flag, choices=choices, default=choices[0], help=f"{what} (default: {choices[0]})"
+        )
+    extra = command.add_mutually_exclusive_group()
+    extra.add_argument(
+        "--super-efficiency", action="store_true", help="compare each unit only with the others"
+    )
+    extra.add_argument(
+        "--bootstrap", type=_positive, metavar="ROUNDS", help="add Simar-Wilson intervals"
+    )
+    command.add_argument(
+        "--confidence", type=_fraction, default=0.95, metavar="P", help="of those (default: 0.95)"
+    )
+    command.add_argument("--seed", type=int, default=0, help="of the bootstrap (default: 0)")
+    _output(command).add_argument(
+        "--details", action="store_true", help="also tables of targets, slacks and weights"
+    )
+    _input(command, ["csv", "xlsx"])
+
+
+def _samples(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "folder", nargs="?", default="flpjax-samples", help="(default: %(default)s)"
+    )
+
+
+def _solver(command: argparse.ArgumentParser) -> None:
+    sense = command.add_mutually_exclusive_group()
+    for flag, value in (("--maximize", True), ("--minimize", False)):
+        sense.add_argument(
+            flag, dest="maximize", action="store_const", const=value, help="whatever the file says"
+        )
+    solver = command.add_argument_group("solver")
+    methods = ["auto", "tableau", "revised", "tree", "partitioned"]
+    solver.add_argument("--method", choices=methods, default="auto", help="(default: auto)")
+    solver.add_argument("--max-iterations", type=_positive, metavar="N", help="the cap on steps")
+    solver.add_argument("--tol", type=_fraction, help="the tolerance of the verification")
+
+
+def _output(command: argparse.ArgumentParser) -> Any:
+    output = command.add_argument_group("output")
+    style = output.add_mutually_exclusive_group()
+    for name, what in (("json", "one JSON object a line"), ("csv", "CSV")):
+        style.add_argument(
+            f"--{name}", dest="style", action="store_const", const=name, help=f"write {what}"
+        )
+    output.add_argument(
+        "-o", "--output", metavar="FILE", help="write to a .jsonl, .csv, .xlsx or .txt file"
+    )
+    output.add_argument("--plot", metavar="FILE", help="draw a .png, .svg or .pdf picture")
+    output.add_argument(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="show progress (default: on a terminal, for long work)",
+    )
+    return output
+
+
+def _input(command: argparse.ArgumentParser, formats: list[str]) -> None:
+    files = command.add_argument_group("input")
+    files.add_argument("--format", choices=formats, help="in place of the file's extension")
+    files.add_argument("--encoding", metavar="NAME", help="such as cp1252, if not UTF-8 or UTF-16")
+    files.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="a table's . or ,")
+    files.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+    files.add_argument(
+        "--max-bytes",
+        type=_positive,
+        default=MAX_BYTES,
+        metavar="N",
+        help=f"the most to hold of one file (default: {MAX_BYTES // 2**20} MiB)",
+    )
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _positive(text: str) -> int:
+    value = _number(text)
+    if not (value >= 1 and value.is_integer()):
+        raise argparse.ArgumentTypeError(f"got {text!r}, expected a whole number from 1 up")
+    return int(value)
+
+
+def _fraction(text: str) -> float:
+    if not 0 < _number(text) < 1:
+        raise argparse.ArgumentTypeError(f"got {text!r}, expected a number between 0 and 1")
+    return float(text)

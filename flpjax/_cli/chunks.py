@@ -1,0 +1,99 @@
+"""Solving entries in chunks, each as few batches as possible, and restoring their order."""
+
+import collections
+from collections.abc import Hashable, Iterable, Iterator
+from typing import Any
+
+from flpjax._cli.answer import Answer
+from flpjax._cli.inputs import CHUNK_BYTES, Entry
+from flpjax._io.record import Record, stacked
+from flpjax._solution import Solution
+from flpjax._stream import solve_stream
+
+Group = list[int]  # the places in a chunk of the entries that form one batch
+
+
+def solved_chunks(
+    entries: Iterable[Entry], chunk_size: int, report: Any, **options: Any
+) -> Iterator[list[Answer]]:
+    """Each chunk's answers. `report` is called with the number of instances solved so far."""
+    waiting: collections.deque[tuple[list[Entry], list[Group]]] = collections.deque()
+    solutions: list[Solution] = []  # those of the first waiting chunk
+
+    def batches() -> Iterator[Any]:
+        for chunk in _chunks(entries, chunk_size):
+            groups = _groups(chunk)
+            waiting.append((chunk, groups))
+            for group in groups:
+                records = [record for place in group if (record := chunk[place].record)]
+                # Names would only make JAX trace the same program again.
+                alone = len(records) == 1
+                yield records[0].problem(named=False) if alone else stacked(records, named=False)
+
+    def finished() -> Iterator[list[Answer]]:
+        while waiting and len(waiting[0][1]) <= len(solutions):
+            chunk, groups = waiting.popleft()
+            yield _answers(chunk, groups, [solutions.pop(0) for _ in groups])
+
+    try:
+        for solution in solve_stream(batches(), progress=report, **options):
+            solutions.append(solution)
+            yield from finished()
+        yield from finished()
+    except ValueError as error:
+        unsolved = [(chunk, group) for chunk, groups in waiting for group in groups]
+        if len(unsolved) <= len(solutions):
+            raise
+        chunk, group = unsolved[len(solutions)]  # the solver refused it, so say which it was
+        raise ValueError(f"{Answer(chunk[group[0]]).place}: {error}") from None
+
+
+def _chunks(entries: Iterable[Entry], chunk_size: int) -> Iterator[list[Entry]]:
+    chunk: list[Entry] = []
+    count = memory = 0
+    for entry in entries:
+        if not entry.count:
+            continue
+        chunk.append(entry)
+        count += entry.count
+        memory += entry.record.memory if entry.record else 0
+        if count >= chunk_size or 2 * memory > CHUNK_BYTES:
+            yield chunk
+            chunk, count, memory = [], 0, 0
+    if chunk:
+        yield chunk
+
+
+def _groups(chunk: list[Entry]) -> list[Group]:
+    groups: dict[Hashable, Group] = {}
+    for place, entry in enumerate(chunk):
+        if record := entry.record:
+            groups.setdefault(place if record.layout.batch_shape else _class(record), []).append(
+                place
+            )
+    return list(groups.values())
+
+
+def _class(record: Record) -> Hashable:
+    """Small instances of about one size share a batch: padding costs less than compiling."""
+    sizes = record.layout.sizes
+    rounded = (
+        (axis, 1 << (size - 1).bit_length() if size <= 64 else size)
+        for axis, size in sorted(sizes.items())
+        if size > 16
+    )
+    return record.kind.__name__, tuple(record.options.values()), tuple(rounded)
+
+
+def _answers(chunk: list[Entry], groups: list[Group], solutions: list[Solution]) -> list[Answer]:
+    found = [[Answer(entry)] if entry.record is None else [] for entry in chunk]
+    for group, solution in zip(groups, solutions, strict=True):
+        for row, place in enumerate(group):
+            entry = chunk[place]
+            if len(group) > 1:
+                found[place] = [Answer(entry, solution, (row,))]
+            elif solution.status.ndim:
+                found[place] = [Answer(entry, solution, (i,), i) for i in range(entry.count)]
+            else:
+                found[place] = [Answer(entry, solution)]
+    return [answer for answers in found for answer in answers]

@@ -1,0 +1,114 @@
+"""Where results go, and in what style. Nothing appears there until all of it is ready."""
+
+import argparse
+import contextlib
+import io
+import json
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+from flpjax._cli.journal import Journal
+from flpjax._extras import require
+from flpjax._io.atomic import is_special, replacing
+from flpjax._io.sheet_writer import Cells, csv_text, write_workbook
+from flpjax._io.writing import csv_bytes
+
+_STYLES = {".json": "json", ".jsonl": "json", ".ndjson": "json"}
+_STYLES |= {".csv": "csv", ".tsv": "csv", ".xlsx": "xlsx"}
+_MISLEADING = (".npz", ".npy", ".gz", ".zip", ".xls", ".xlsm", ".ods", ".parquet", ".mps", ".min")
+
+
+class Output:
+    """Gathers results chunk by chunk, then publishes them whole."""
+
+    def __init__(self, arguments: argparse.Namespace, inputs: Sequence[str]) -> None:
+        self.path: str | None = None if arguments.output == "-" else arguments.output
+        suffix = Path(self.path or "").suffix.lower()
+        self.style: str = arguments.style or _STYLES.get(suffix, "text")
+        self.delimiter = "\t" if suffix == ".tsv" else ","
+        if suffix in _MISLEADING or (suffix == ".xlsx" and arguments.style):
+            raise ValueError(
+                f"{self.path}: {arguments.style or 'results'} cannot be written as {suffix}; "
+                "--output takes .jsonl, .csv, .xlsx or .txt"
+            )
+        if self.style == "xlsx":
+            require("openpyxl", "xlsx")
+        for target in filter(None, (self.path, arguments.plot)):
+            _check_target(target, inputs)
+        self.journal: Journal | None = None
+        self.stream: IO[bytes]
+
+    @contextlib.contextmanager
+    def gathering(self, job: str | None = None) -> Iterator[Any]:
+        """Yields the state that a killed run of the same `job` last saved, or None."""
+        if job and self.path and not is_special(self.path):
+            self.journal = Journal(self.path)
+            with self.journal.opened(job) as (self.stream, state):
+                yield state
+                if self.style == "xlsx":
+                    self._copy_out()
+                else:
+                    self.journal.publish()
+        else:
+            with tempfile.SpooledTemporaryFile(2**24) as self.stream:
+                yield None
+                self._copy_out()
+
+    def save(self, state: Any) -> None:
+        """Marks what was gathered so far as safe from a kill."""
+        if self.journal:
+            self.journal.save(state)
+
+    def add_text(self, text: str) -> None:
+        self.stream.write(text.encode())
+
+    def add_objects(self, objects: Iterable[Any]) -> None:
+        encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
+        self.add_text("".join(encode(content) + "\n" for content in objects))
+
+    def add_rows(self, header: Cells, rows: Iterable[Cells]) -> None:
+        is_first = not self.stream.tell()
+        rows = [header, *rows] if is_first else rows
+        if self.style == "xlsx":  # a workbook cannot be appended to, so its rows wait as JSON
+            self.add_text("".join(json.dumps(row) + "\n" for row in rows))
+        else:
+            text = csv_text(rows, self.delimiter)
+            self.stream.write(csv_bytes(text) if is_first and self.path else text.encode())
+
+    def _copy_out(self) -> None:
+        self.stream.seek(0)
+        if self.path is None:
+            shutil.copyfileobj(io.TextIOWrapper(self.stream, "utf-8"), sys.stdout)
+            return
+        with replacing(self.path) as target:
+            if self.style == "xlsx":
+                write_workbook(target, "Results", map(json.loads, self.stream))
+            else:
+                shutil.copyfileobj(self.stream, target)
+
+
+def check_picture(path: str | None) -> None:
+    """Fails now, rather than after the solving, if the picture could not be saved."""
+    if path is not None:
+        canvas = require("matplotlib.backend_bases", "plot").FigureCanvasBase
+        if Path(path).suffix.lower()[1:] not in canvas.get_supported_filetypes():
+            raise ValueError(f"{path}: the picture's name should end in .png, .svg or .pdf")
+
+
+def save_picture(path: str, figure: Any) -> None:
+    with replacing(path) as stream:
+        figure.savefig(stream, format=Path(path).suffix.lower()[1:], dpi=150)
+
+
+def _check_target(target: str, inputs: Sequence[str]) -> None:
+    if os.path.isdir(target) or not os.path.isdir(os.path.dirname(target) or "."):
+        raise ValueError(f"{target}: expected the name of a file in a folder that exists")
+    if os.path.isfile(target) and any(
+        os.path.exists(path) and os.path.samefile(path, target) for path in inputs
+    ):
+        raise ValueError(f"{target}: this is an input file, which will not be overwritten")

@@ -1,0 +1,71 @@
+"""Answers as JSON objects and as rows of a spreadsheet."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from flpjax._cli import listing
+from flpjax._cli.answer import Answer
+from flpjax._io.json_format import plain
+from flpjax._io.record import VERSION
+from flpjax._io.sheet_writer import Cells
+from flpjax._status import Status
+
+BRIEF_HEADER = ("file", "line", "index", "status", "value")
+HEADER = (*BRIEF_HEADER, "kind", "name", "level", "sense", "limit", "price", "binding")
+
+
+def json_number(value: Any) -> Any:
+    """JSON has no NaN and no infinity: they become null, "inf" and "-inf"."""
+    if not isinstance(value, float) or math.isfinite(value):
+        return value
+    return None if math.isnan(value) else str(value)
+
+
+def as_object(answer: Answer, brief: bool, details: bool) -> dict[str, Any]:
+    status = answer.status
+    content = {"version": VERSION, **answer.origin, "status": status.name}
+    content["value"] = json_number(answer.scalar("value"))
+    if status != Status.OPTIMAL:
+        content["message"] = answer.message
+    if brief:
+        return content
+    if answer.solution is None:
+        return content | {"x": None}
+    content["x"] = plain(answer.plan(), None)
+    for name in ("numerator", "denominator", "iterations"):
+        content[name] = json_number(answer.scalar(name))
+    content["duals"] = {name: plain(values, None) for name, values in answer.duals().items()}
+    if answer.has_ray:
+        content["ray"] = plain(answer.plan("ray"), None)
+    if answer.batch.names:
+        content["names"] = answer.batch.names
+    if details and status != Status.INVALID_INPUT:
+        content["constraints"] = [
+            {key: json_number(value) for key, value in row._asdict().items()}
+            for row in listing.constraints(answer)
+        ]
+    return content
+
+
+def as_rows(answer: Answer, brief: bool) -> Iterator[Cells]:
+    """One header serves instances of any size, so each variable and constraint has a row."""
+    origin = answer.origin
+    head = (*map(origin.get, BRIEF_HEADER[:3]), answer.status.name, answer.scalar("value"))
+    if brief:
+        yield head
+        return
+
+    def row(kind: str, *cells: Any) -> Cells:
+        return (*head, kind, *cells, *[None] * (len(HEADER) - len(head) - 1 - len(cells)))
+
+    if answer.status != Status.OPTIMAL:
+        yield row("message", answer.message)
+    if answer.has_point:
+        for part, key in (("numerator", "c"), ("denominator", "d")):
+            yield row(part, "".join(answer.batch.labels(key, 1) or ()), answer.scalar(part))
+        variables = listing.variables(answer)
+        yield from (row("variable", v.name, v.level, None, None, v.price) for v in variables)
+        yield from (row("ray", v.name, v.ray) for v in variables if answer.has_ray)
+    if answer.status != Status.INVALID_INPUT:
+        yield from (row("constraint", *constraint) for constraint in listing.constraints(answer))

@@ -1,0 +1,181 @@
+"""A problem as plain NumPy arrays, which is what every format reads and writes.
+
+Making JAX arrays costs more than parsing a small instance, so records are stacked first.
+"""
+
+import dataclasses
+import difflib
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Self
+
+import jax
+import numpy as np
+
+import flpjax
+from flpjax._io.source import excerpt
+from flpjax._problems.base import Problem
+from flpjax._problems.stack import stack
+
+VERSION = 1
+TYPES = ("Program", "Transport", "Network", "Multicommodity", "BlockAngular", "NonlinearTransport")
+
+Shape = tuple[int, ...]
+
+
+class Layout(NamedTuple):
+    """What the shapes of a record's fields imply."""
+
+    batch_shape: Shape
+    sizes: dict[str, int]  # the length of each lettered axis
+    shapes: dict[str, Shape]  # the shape of each given field in one instance
+    variable_shape: Shape
+    instance_bytes: int
+
+
+@dataclasses.dataclass(frozen=True)
+class Record:
+    """The arguments of a problem's constructor."""
+
+    kind: type[Problem]
+    fields: dict[str, np.ndarray]
+    options: dict[str, bool]
+    names: Mapping[str, Sequence[str]]
+    layout: Layout
+
+    @classmethod
+    def build(cls, kind: Any, arguments: Mapping[str, Any]) -> Self:
+        """Checks the shapes as the constructor would, and spells out scalar bounds."""
+        fields = {name: np.asarray(arguments[name]) for name in kind._fields if name in arguments}
+        layout = layout_of(kind, tuple((name, array.shape) for name, array in fields.items()))
+        for name, shape in layout.shapes.items():
+            if shape and not fields[name].ndim:
+                fields[name] = np.broadcast_to(fields[name], shape)
+        options = {name: arguments.get(name, False) for name in kind._option_names}
+        for name, option in options.items():
+            if not isinstance(option, int) or option not in (0, 1):
+                raise ValueError(f"{name}: got {excerpt(option)}, expected true or false")
+            options[name] = bool(option)
+        return cls(kind, fields, options, arguments.get("names", {}), layout)
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        arguments = {**problem._given, **problem._options, "names": problem.names}
+        return cls.build(type(problem), arguments)
+
+    @property
+    def count(self) -> int:
+        return math.prod(self.layout.batch_shape)
+
+    @property
+    def memory(self) -> int:
+        """The bytes of the batch, were no field shared."""
+        return self.count * self.layout.instance_bytes
+
+    def problem(self, *, named: bool = True) -> Any:
+        arguments: dict[str, Any] = {**self.fields, **self.options}
+        return self.kind(**arguments, names=self.names if named else None)  # type: ignore[call-arg]
+
+    def replace(self, **changes: Any) -> Self:
+        return self.build(self.kind, {**self.fields, **self.options, "names": self.names} | changes)
+
+    def take(self, start: int, stop: int) -> Self:
+        """A run of the flattened batch. Shared fields stay shared."""
+        return self.replace(
+            **{
+                name: take(array, self.layout, name, start, stop)
+                for name, array in self.fields.items()
+            }
+        )
+
+    def instance(self, index: int) -> Self:
+        """One instance of the flattened batch."""
+        shapes = self.layout.shapes
+        return self.replace(
+            **{
+                name: take(array, self.layout, name, index, index + 1).reshape(shapes[name])
+                for name, array in self.fields.items()
+            }
+        )
+
+    def labels(self, key: str, count: int) -> list[str] | None:
+        """The names under `key`, if there is one for each of `count` things."""
+        labels = self.names.get(key, ())
+        return list(labels) if len(labels) == count else None
+
+    def filled(self, name: str) -> np.ndarray:
+        """A field, or its default if it was left out."""
+        if name in self.fields:
+            return self.fields[name]
+        field = self.kind._fields[name]
+        default = float("d" not in self.fields) if name == "d0" else field.default
+        return np.full(field.shape(self.layout.sizes), default)
+
+
+def take(array: np.ndarray, layout: Layout, name: str, start: int, stop: int) -> np.ndarray:
+    """The instances `start` to `stop` of one field, or the field itself if it is shared."""
+    own, batch = layout.shapes[name], layout.batch_shape
+    if array.ndim <= len(own):
+        return array
+    index = np.unravel_index(np.arange(start, min(stop, math.prod(batch))), batch)
+    return np.broadcast_to(array, batch + own)[index]
+
+
+@functools.lru_cache(maxsize=1024)
+def layout_of(kind: Any, shapes: tuple[tuple[str, Shape], ...]) -> Layout:
+    """Runs the constructor on shapes alone, so that its checks and messages serve files too."""
+    for name, field in kind._fields.items():
+        if field.default is None and name not in dict(shapes):
+            raise ValueError(f"{name} is missing, and a {kind.__name__} needs it")
+    blanks = {name: jax.ShapeDtypeStruct(shape, np.float32) for name, shape in shapes}
+    problem = jax.eval_shape(lambda arguments: kind(**arguments), blanks)
+    sizes = problem._sizes()
+    own = {name: kind._fields[name].shape(sizes) for name, _ in shapes}
+    memory = 8 * sum(map(math.prod, own.values()))
+    return Layout(problem.batch_shape, sizes, own, problem._variable_shape(), memory)
+
+
+def kind_named(name: Any) -> type[Problem]:
+    for known in TYPES:
+        if isinstance(name, str) and name.strip().lower() == known.lower():
+            return getattr(flpjax, known)
+    raise ValueError(f"type: got {excerpt(name)}, expected one of {', '.join(TYPES)}")
+
+
+def check_version(version: Any) -> None:
+    if isinstance(version, bool) or not isinstance(version, int | float) or version % 1:
+        raise ValueError(f"version: got {excerpt(version)}, expected a whole number")
+    if version != VERSION:
+        advice = ": upgrade flpjax" if version > VERSION else ""
+        raise ValueError(f"the format version is {version}, and only {VERSION} is known{advice}")
+
+
+def check_keys(kind: type[Problem], keys: Any) -> None:
+    """An unknown key is refused, since a misspelt bound would silently change the answer."""
+    known = (*kind._fields, *kind._option_names, "names")
+    for key in keys:
+        if key not in known:
+            close = difflib.get_close_matches(key[:40], known, n=1)
+            hint = f"did you mean {close[0]!r}?" if close else f"it has {', '.join(known)}"
+            raise ValueError(f"a {kind.__name__} has no field {excerpt(key)}; {hint}")
+
+
+def checked_names(names: Any) -> dict[str, list[str]]:
+    if not isinstance(names, dict) or not all(
+        isinstance(labels, list) and all(isinstance(label, str | int) for label in labels)
+        for labels in names.values()
+    ):
+        raise ValueError(f"names: got {excerpt(names)}, expected a list of texts under each key")
+    return {key: [str(label) for label in labels] for key, labels in names.items()}
+
+
+def stacked(records: Sequence[Record], *, named: bool = True) -> Any:
+    """One batch from records of one type, options and batch shape, padded if their sizes differ."""
+    first = records[0]
+    shapes = {tuple((name, array.shape) for name, array in r.fields.items()) for r in records}
+    if len(shapes) > 1 or first.layout.batch_shape:
+        return stack(record.problem(named=named) for record in records)
+    fields = {name: np.array([record.fields[name] for record in records]) for name in first.fields}
+    names = first.names if all(record.names == first.names for record in records) else {}
+    return first.replace(**fields, names=names).problem(named=named)

@@ -1,0 +1,33 @@
+"""Small input files to try, all with invented figures. `flpjax samples` copies them to a folder.
+
+| File | Holds |
+|---|---|
+| `workshop.mps` | A production plan: profit per hour of work |
+| `pipeline.min` | A network flow: cost per unit of output |
+| `plane.json` | A program in two variables, which can be drawn |
+| `batch.jsonl` | Six programs, one a line |
+| `cost.csv`, `tonnes.csv` | A transport table, and the table of its denominator |
+| `branches.csv` | Ten bank branches, for efficiency analysis |
+"""
+
+from pathlib import Path
+
+__all__ = ["NAMES", "path"]
+
+NAMES = (
+    "workshop.mps",
+    "pipeline.min",
+    "plane.json",
+    "batch.jsonl",
+    "cost.csv",
+    "tonnes.csv",
+    "branches.csv",
+)
+"""The names of the sample files."""
+
+
+def path(name: str) -> Path:
+    """Where a sample is, for `flpjax.read(flpjax.samples.path("workshop.mps"))`."""
+    if name not in NAMES:
+        raise ValueError(f"name: got {name!r}, expected one of {', '.join(NAMES)}")
+    return Path(__file__).with_name(name)

@@ -1,0 +1,234 @@
+import gzip
+
+import highspy
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import flpjax as flp
+from tests.data import build, data_path, load_cases
+from tests.io.helpers import assert_same, sample_text, saved
+
+INF = np.inf
+WORKSHOP = sample_text("workshop.mps")
+
+
+def model(rows=" L R", columns=" X OBJ 1 R 1", rest=""):
+    return f"NAME T\nROWS\n N OBJ\n{rows}\nCOLUMNS\n{columns}\n{rest}\nENDATA\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    return lambda text, **options: flp.read(saved(tmp_path, "model.mps", text), **options)
+
+
+def test_sample(read):
+    expected = flp.Program(
+        [45, 160, 60],
+        [2, 5, 3],
+        c0=-400,
+        d0=20,
+        A_ub=[[5, 20, 12], [0.5, 1.5, 0.25], [-1, 0, -1]],
+        b_ub=[600, 60, -30],
+        upper=[24, INF, INF],
+        maximize=True,
+        names={
+            "problem": ["WORKSHOP"],
+            "c": ["PROFIT"],
+            "d": ["HOURS"],
+            "x": ["CHAIRS", "TABLES", "SHELVES"],
+            "b_ub": ["TIMBER", "VARNISH", "ORDERS"],
+            "sense": ["<=", "<=", ">="],
+        },
+    )
+    assert_same(read(WORKSHOP), expected)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda text: "\n".join(" ".join(line.split()) for line in text.splitlines()),
+        lambda text: "\n".join("\t" + "\t".join(line.split()) for line in text.splitlines()),
+        lambda text: text.replace("OBJSENSE\n    MAX", "objsense maximize"),
+        lambda text: "*SENSE:Maximize\n" + text.replace("OBJSENSE\n    MAX\n", ""),
+        lambda text: text.replace(" L  ", " l  ").replace("COLUMNS", "Columns"),
+        lambda text: text.replace("    RHS  ", "         ").replace("BND", "   "),
+        lambda text: text.replace(" 600", "6D+2").replace("  30\n", "  30   $ a remark\n"),
+        lambda text: text.replace("    CHAIRS    ORDERS", "              ORDERS"),
+        lambda text: text.replace("furniture", "möbel").encode("cp1252"),
+        lambda text: gzip.compress(text.encode()),
+    ],
+)
+def test_dialects_mean_the_same(read, change):
+    assert_same(read(change(WORKSHOP)), read(WORKSHOP))
+
+
+def test_fixed_format_keeps_blanks_in_names(read, tmp_path):
+    problem = read(WORKSHOP.replace("CHAIRS", "CH A 1").replace("TIMBER", "OAK  2"))
+    assert problem.names["x"][0] == "CH A 1" and problem.names["b_ub"][0] == "OAK  2"
+    assert_same(problem, read(WORKSHOP), names=False)
+    flp.write(tmp_path / "again.mps", problem)
+    assert_same(flp.read(tmp_path / "again.mps"), problem)
+
+
+@pytest.mark.parametrize(
+    ("kind", "width", "low", "high"),
+    [
+        ("L", 2, 3, 5),
+        ("L", -2, 3, 5),
+        ("G", 2, 5, 7),
+        ("G", -2, 5, 7),
+        ("E", 2, 5, 7),
+        ("E", -2, 3, 5),
+    ],
+)
+def test_ranges(read, kind, width, low, high):
+    problem = read(model(f" {kind} R", rest=f"RHS\n B R 5\nRANGES\n S R {width}"))
+    assert problem.A_ub.tolist() == [[-1], [1]] and problem.b_ub.tolist() == [-low, high]
+
+
+@pytest.mark.parametrize(
+    ("bounds", "lower", "upper"),
+    [
+        ("UP B X 4", 0, 4),
+        ("LO B X -2", -2, INF),
+        ("FX B X 3", 3, 3),
+        ("FR B X", -INF, INF),
+        ("FR X", -INF, INF),
+        ("MI B X", -INF, INF),
+        ("MI B X 0\n UP B X 2", -INF, 2),
+        ("UP B X 2\n PL B X", 0, INF),
+        ("UP B X -1\n LO B X -5", -5, -1),
+        ("UP B X 1e30\n LO B X -Infinity", -INF, INF),
+        ("BV B X", 0, 1),
+        ("BV X 1", 0, 1),
+        ("LI B X 2", 2, INF),
+        ("UI B X 7", 0, 7),
+        ("LO B X 2\n SC B X 9", 0, 9),
+    ],
+)
+def test_bounds(read, bounds, lower, upper):
+    problem = read(model(rest=f"BOUNDS\n {bounds}"), relax=True)
+    assert (problem.lower[0], problem.upper[0]) == (lower, upper)
+
+
+def test_conventions_are_followed_aloud(read):
+    with pytest.warns(UserWarning, match=r"negative upper bound.*'X'"):
+        assert read(model(rest="BOUNDS\n UP B X -1")).lower[0] == -INF
+    with pytest.warns(UserWarning, match="line 9: the RHS set 'B' is skipped"):
+        assert read(model(rest="RHS\n A R 1\n B R 2")).b_ub[0] == 1
+
+
+def test_integers_are_refused_by_name_unless_relaxed(read):
+    columns = " M 'MARKER' 'INTORG'\n TRUCKS OBJ 1 R 1\n M 'MARKER' 'INTEND'\n FUEL OBJ 1"
+    with pytest.raises(ValueError, match=r"line 7: integer.*: 'TRUCKS'\. .*--relax"):
+        read(model(columns=columns))
+    assert read(model(columns=columns), relax=True).upper.tolist() == [1, INF]
+
+
+def test_choice_of_denominator(read):
+    swapped = read(WORKSHOP, denominator="profit")
+    assert swapped.c.tolist() == [2, 5, 3] and (swapped.c0, swapped.d0) == (20, -400)
+    by_timber = read(WORKSHOP, denominator="TIMBER")
+    assert by_timber.d.tolist() == [5, 20, 12] and by_timber.d0 == 0 and by_timber.b_ub[0] == 600
+    linear = read(WORKSHOP, denominator=False)
+    assert not linear.d.any() and linear.d0 == 1
+    assert read(WORKSHOP.replace("ROWS", "OBJNAME HOURS\nROWS")).names["d"] == ("PROFIT",)
+    with pytest.raises(ValueError, match=r"no row is named 'TIME'.*'PROFIT', 'HOURS'"):
+        read(WORKSHOP, denominator="TIME")
+    with pytest.raises(ValueError, match="no numerator"):
+        read(model(), denominator="OBJ")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "empty"),
+        (model().removesuffix("ENDATA\n"), "cut off"),
+        (model(columns=" X OBJ 1 Q 1"), "line 6: the row 'Q' is not declared"),
+        (model(columns=" X OBJ 1,5"), "line 6: got '1,5', expected a number"),
+        (model(columns=" X OBJ nan"), "line 6: got 'nan'"),
+        (model(columns=" X OBJ 1\n X OBJ 2"), "line 7: 'X' has two entries"),
+        (model(" L R\n G R"), "line 5: the row 'R' is declared twice"),
+        (model(rest="BOUNDS\n UP B Y 1"), "line 8: the column 'Y'"),
+        (model(rest="BOUNDS\n UP B X"), "line 8: got 'UP B X'"),
+        (model(rest="BOUNDS\n XX B X 1"), "line 8: got the bound type 'XX'"),
+        (model(rest="QUADOBJ\n X X 1"), "line 7: the section QUADOBJ is not supported"),
+        (model() + "BOUNDS\n UP B X 1\n", "comes after ENDATA"),
+    ],
+)
+def test_faults_are_named(read, text, message):
+    with pytest.raises(ValueError, match=rf"model\.mps.*{message}"):
+        read(text)
+
+
+def test_a_sparse_file_cannot_ask_for_a_huge_dense_matrix(read):
+    rows = "\n".join(f" L R{i}" for i in range(500))
+    columns = "\n".join(f" X{j} OBJ 1" for j in range(500))
+    with pytest.raises(ValueError, match="dense matrix.*too large"):
+        read(model(rows, columns), max_bytes=100_000)
+
+
+@pytest.mark.parametrize("case", load_cases("programs"), ids=lambda case: case["name"])
+def test_cases_survive_a_round_trip(tmp_path, case):
+    problem = build(case)
+    try:
+        flp.write(tmp_path / "case.mps", problem)
+    except ValueError:
+        assert case["status"] == "INVALID_INPUT" or np.abs(problem.b_ub).max() >= 1e20
+    else:
+        assert_same(flp.read(tmp_path / "case.mps"), problem, names=False)
+
+
+@given(
+    st.lists(
+        st.text(max_size=9) | st.sampled_from(["RHS", "*", "$1", "OBJ"]), min_size=4, max_size=4
+    )
+)
+def test_any_names_give_a_readable_file(tmp_path, names):
+    labels = {"x": names[:2], "b_ub": names[2:]}
+    problem = flp.Program([1, 0], A_ub=[[1, 0], [2, 0]], b_ub=[0.1, 1], upper=3, names=labels)
+    flp.write(tmp_path / "named.mps", problem)
+    assert_same(flp.read(tmp_path / "named.mps"), problem, names=False)
+
+
+def assert_highs_agrees(path, problem):
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.readModel(str(path))
+    lp = highs.getLp()
+    np.testing.assert_array_equal(lp.col_cost_, problem.c)
+    np.testing.assert_array_equal([lp.col_lower_, lp.col_upper_], [problem.lower, problem.upper])
+    assert lp.offset_ == problem.c0
+    matrix = np.zeros((lp.num_row_, lp.num_col_))
+    columns = np.repeat(np.arange(lp.num_col_), np.diff(lp.a_matrix_.start_))
+    matrix[lp.a_matrix_.index_, columns] = lp.a_matrix_.value_
+    low, high = np.array(lp.row_lower_), np.array(lp.row_upper_)
+    equal = low == high
+    np.testing.assert_array_equal(matrix[equal], problem.A_eq)
+    np.testing.assert_array_equal(low[equal], problem.b_eq)
+    limits = np.stack([-low, high], 1)[~equal]
+    sides = np.stack([-matrix, matrix], 1)[~equal]
+    np.testing.assert_array_equal(sides[limits < INF], problem.A_ub)
+    np.testing.assert_array_equal(limits[limits < INF], problem.b_ub)
+
+
+def test_highs_reads_what_we_write(read, tmp_path):
+    ranged = WORKSHOP.replace("BOUNDS", "RANGES\n R TIMBER 0.1\nBOUNDS\n MI BND TABLES")
+    flp.write(tmp_path / "ours.mps", read(ranged))
+    assert "RANGES" in (tmp_path / "ours.mps").read_text()
+    assert_highs_agrees(tmp_path / "ours.mps", read(ranged))
+
+
+@pytest.mark.slow
+def test_public_files_read_as_in_highs_and_survive_a_round_trip(tmp_path):
+    paths = sorted(data_path().glob("netlib*/*.mps"))
+    assert len(paths) == 32
+    for path in paths:
+        problem = flp.read(path)
+        assert_highs_agrees(path, problem)
+        for name in ("again.mps", "again.mps.gz", "again.json", "again.npz"):
+            flp.write(tmp_path / name, problem)
+            assert_same(flp.read(tmp_path / name), problem)
+        assert_highs_agrees(tmp_path / "again.mps", problem)

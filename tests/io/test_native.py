@@ -1,0 +1,142 @@
+"""JSON, JSON Lines and .npz, which hold every type of problem."""
+
+import io
+import json
+import pickle
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import flpjax as flp
+from flpjax._io.npz_format import npz_runs
+from flpjax._io.record import TYPES
+from flpjax._io.source import Source
+from tests.io.helpers import assert_same, saved
+
+FROZEN = Path(__file__).parent / "version_1"
+LINE = '{"type": "Program", "c": [1, 2], "upper": [1, "inf"]}\n'
+
+
+def random_problem(type_name, batch):
+    """Every field given; the first has the batch axes, and the others are shared."""
+    kind, rng = getattr(flp, type_name), np.random.default_rng(0)
+    fields = {}
+    for name, field in kind._fields.items():
+        shape = (() if fields else batch) + tuple(2 + ord(axis) % 3 for axis in field.axes)
+        fields[name] = rng.integers(2, size=shape) if field.integer else rng.normal(size=shape)
+    last = list(fields)[-1]
+    fields[last].flat[:2] = np.inf, np.nan
+    options = dict.fromkeys(kind._option_names, True)
+    return kind(**fields, **options, names={"x": ["é", "=1", "a\nb"]})
+
+
+@pytest.mark.parametrize("name", ["p.json", "p.jsonl", "p.npz", "p.JSON.gz"])
+@pytest.mark.parametrize("type_name", TYPES)
+def test_round_trip(tmp_path, type_name, name):
+    problem = random_problem(type_name, (3,))
+    flp.write(tmp_path / name, problem)
+    assert_same(flp.read(tmp_path / name), problem)
+
+
+def test_json_is_strict_and_versioned(tmp_path):
+    flp.write(tmp_path / "p.json", random_problem("Program", ()))
+    content = json.loads((tmp_path / "p.json").read_text(), parse_constant=pytest.fail)
+    assert content["version"] == 1 and content["b_eq"][:2] == ["inf", "nan"]
+
+
+@pytest.mark.parametrize("name", ["batch.json", "unversioned.json", "batch.jsonl", "batch.npz"])
+def test_version_1_files_still_open(name):
+    """These files are frozen: a later release must read them as they are."""
+    expected = flp.Program(
+        [[2, 1], [1, 3]],
+        [1.5, 1],
+        d0=4,
+        A_ub=[[4, 1]],
+        b_ub=[10],
+        upper=[np.inf, 2],
+        maximize=True,
+        names={"x": ["wheat", "barley"]},
+    )
+    assert_same(flp.read(FROZEN / name), expected)
+
+
+def test_version_1_dimacs_still_opens():
+    expected = flp.Network([0], [1], [3], [2], c0=1, d0=0.5, supply=[4, -4], maximize=True)
+    assert_same(flp.read(FROZEN / "ratio.min"), expected.replace(names={"supply": ["A", "B"]}))
+
+
+def test_lines_of_different_sizes_are_padded(tmp_path):
+    path = saved(tmp_path, "p.jsonl", LINE + '\n{"type": "Program", "c": [3], "d": [1]}')
+    problem = flp.read(path)
+    assert problem.c.tolist() == [[1, 2], [3, 0]] and problem.d0.tolist() == [1, 0]
+    assert problem.upper.tolist() == [[1, np.inf], [np.inf, 0]]
+
+
+def test_empty_blocks_and_null_fields_are_absent(tmp_path):
+    text = LINE.replace("}", ', "A_ub": [], "b_ub": [], "d": null, "comment": "x"}')
+    assert_same(flp.read(saved(tmp_path, "p.json", text)), flp.Program([1, 2], upper=[1, np.inf]))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"inf"]}\n', "", "cut off"),
+        ("upper", "uper", "no field 'uper'; did you mean 'upper'"),
+        ('"inf"', "null", "upper: got null"),
+        ('"inf"', '"n/a"', "upper: got 'n/a'"),
+        ('"inf"', "1, 2", r"upper: got shape \(3,\)"),
+        ("[1, 2]", "[[1], 2]", "c: its rows differ"),
+        ("[1, 2]", "[" * 100_000, "nested too deeply|cut off|invalid JSON"),
+        ('"c"', '"d"', "c is missing"),
+        ('"upper"', '"c"', "the key 'c' appears twice"),
+        ("Program", "Problem", "type: got 'Problem'"),
+        ("{", '{"version": 2, ', "format version is 2.*upgrade"),
+        ("{", '{"maximize": "false", ', "maximize: got 'false'"),
+        ("{", '{"maximize": true, ', "a batch needs them alike"),
+        ("{", '{"names": {"x": "ab"}, ', "names: got"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_json_faults_are_named(tmp_path, old, new, message):
+    with pytest.raises(ValueError, match=rf"p\.jsonl, line 2: .*({message})"):
+        flp.read(saved(tmp_path, "p.jsonl", LINE + LINE.replace(old, new)))
+
+
+def test_plain_savez_is_read(tmp_path):
+    cost = np.asfortranarray(np.arange(6).reshape(2, 3), ">i4")
+    np.savez_compressed(tmp_path / "p.npz", c=cost, supply=[1, 2], demand=[1, 1, 1], upper=2)
+    expected = flp.Transport(cost.tolist(), supply=[1, 2], demand=[1, 1, 1], upper=2)
+    assert_same(flp.read(tmp_path / "p.npz"), expected)
+
+
+def test_npz_is_read_in_runs_from_any_instance(tmp_path):
+    rng = np.random.default_rng(0)
+    c, d, d0 = rng.normal(size=(3, 4, 2)), rng.normal(size=(3, 1, 2)), rng.normal(size=4)
+    np.savez_compressed(tmp_path / "p.npz", c=c, d=d, d0=d0, upper=[1, 2])
+    runs = list(npz_runs(Source(tmp_path / "p.npz", max_bytes=150), 3, 4, 10**6))
+    assert [(first, run.count) for first, run in runs] == [(3, 4), (7, 4), (11, 1)]
+    for name, whole in (("c", c), ("d", d.repeat(4, 1)), ("d0", np.tile(d0, (3, 1)))):
+        read = np.concatenate([run.fields[name] for _, run in runs])
+        np.testing.assert_array_equal(read, whole.reshape(12, *whole.shape[2:])[3:])
+    with pytest.raises(ValueError, match="the batch is too large"):
+        flp.read(tmp_path / "p.npz", max_bytes=150)
+
+
+def test_nothing_is_unpickled(tmp_path, monkeypatch):
+    np.savez(tmp_path / "p.npz", c=np.array([1, None]))
+    for name in ("load", "loads"):
+        monkeypatch.setattr(pickle, name, pytest.fail)
+    with pytest.raises(ValueError, match="pickled"):
+        flp.read(tmp_path / "p.npz")
+
+
+def test_a_declared_shape_is_checked_before_it_is_allocated(tmp_path):
+    header = io.BytesIO()
+    declared = {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)}
+    np.lib.format.write_array_header_1_0(header, declared)
+    with zipfile.ZipFile(tmp_path / "p.npz", "w") as archive:
+        archive.writestr("c.npy", header.getvalue())
+    with pytest.raises(ValueError, match=r"declares shape \(1000000, 1000000\)"):
+        flp.read(tmp_path / "p.npz")
