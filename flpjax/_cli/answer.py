@@ -34,6 +34,16 @@ class Answer(NamedTuple):
         return self.status in (Status.ASYMPTOTIC, Status.UNBOUNDED)
 
     @property
+    def is_whole_file(self) -> bool:
+        return self.entry.line is None and self.entry.index is None
+
+    @property
+    def opens_batch(self) -> bool:
+        """Whether this is the first of a file's several instances."""
+        is_first = self.entry.line in (None, 1) and not self.entry.index and not self.offset
+        return is_first and not self.is_whole_file
+
+    @property
     def origin(self) -> dict[str, Any]:
         """The file and, where it holds more than this instance, the line and the index."""
         entry = self.entry

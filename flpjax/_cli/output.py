@@ -67,6 +67,9 @@ class Output:
     def add_text(self, text: str) -> None:
         self.stream.write(text.encode())
 
+    def add_paragraph(self, text: str) -> None:
+        self.add_text(f"\n{text}" if self.stream.tell() else text)
+
     def add_objects(self, objects: Iterable[Any]) -> None:
         encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
         self.add_text("".join(encode(content) + "\n" for content in objects))

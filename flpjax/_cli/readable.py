@@ -73,6 +73,8 @@ def _constraints(answer: Answer) -> str:
     rows = every if len(every) <= _LONG else [row for row in every if row.binding]
     if answer.status != Status.OPTIMAL:
         rows = [row._replace(price=np.nan) for row in rows]
+    if all(row.sense == "=" for row in every):
+        rows = [row._replace(binding=None) for row in rows]
     text = table(("Constraint", "Level", "", "Limit", "Price", "Binding"), rows)
     return text + _left_out(len(every) - len(rows), "constraints do not bind")
 

@@ -59,7 +59,7 @@ def solve_all(
                 if picture:
                     picture.add(answers)
         if output.style == "text" and counts.total() != 1:
-            output.add_text(f"\n{readable.summary(counts)}\n")
+            output.add_paragraph(f"{readable.summary(counts)}\n")
         if picture:
             save_picture(arguments.plot, picture.draw())
     all_optimal = counts["OPTIMAL"] == counts.total()
@@ -79,15 +79,16 @@ def _write(output: Output, answers: list[Answer], arguments: Any) -> None:
     few_files = len(getattr(arguments, "files", ())) <= _FEW_FILES
 
     def in_detail(answer: Answer) -> bool:
-        is_whole_file = answer.entry.line is None and answer.entry.index is None
-        return arguments.details or (is_whole_file and few_files and not brief)
+        return arguments.details or (answer.is_whole_file and few_files and not brief)
 
     if output.style == "json":
         output.add_objects(structured.as_object(a, brief, in_detail(a)) for a in answers)
     elif output.style == "text":
         for answer in answers:
             if in_detail(answer):
-                output.add_text("\n" * bool(output.stream.tell()) + readable.report(answer))
+                output.add_paragraph(readable.report(answer))
+            elif answer.opens_batch:
+                output.add_paragraph(readable.one_line(answer, brief))
             else:
                 output.add_text(readable.one_line(answer, brief))
     else:

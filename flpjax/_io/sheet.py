@@ -78,8 +78,8 @@ class Sheet:
         if proofs := [next(iter(own)) for own in readings if len(own) == 1]:
             return max(".,", key=proofs.count)
         for (row, column, what), own in zip(cells, readings, strict=True):
-            # Points group thousands only in the countries whose CSV files have semicolons.
-            if own["."] != own[","] and ("," in row.cell(column) or self.delimiter == ";"):
+            # Where points group thousands, commas do not separate cells.
+            if own["."] != own[","] and ("," in row.cell(column) or self.delimiter != ","):
                 raise self.error(
                     f"{what}: {excerpt(row.cell(column))} is ambiguous: it is {shortest(own['.'])} "
                     f"with --decimal . and {shortest(own[','])} with --decimal ,",

@@ -154,7 +154,7 @@ def _split(sheet: Sheet, across: str, needs_margins: bool) -> tuple[Row | None, 
     if top is None:
         return None, rows[first : last + 1]
     body = rows[top + 1 : last + 1]
-    if body and not entries[top + 1] and not body[0].cell(start.filled[0]):
+    if len(body) > 1 and not body[0].numeric and not body[0].cell(body[1].filled[0]):
         body = body[1:]  # a row of units
     if not body:
         raise sheet.error(f"there is nothing below the header. {LAYOUT}", rows[top])

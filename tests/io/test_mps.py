@@ -166,7 +166,7 @@ def test_faults_are_named(read, text, message):
 def test_a_sparse_file_cannot_ask_for_a_huge_dense_matrix(read):
     rows = "\n".join(f" L R{i}" for i in range(500))
     columns = "\n".join(f" X{j} OBJ 1" for j in range(500))
-    with pytest.raises(ValueError, match="dense matrix.*too large"):
+    with pytest.raises(ValueError, match=r"dense matrix.*too large"):
         read(model(rows, columns), max_bytes=100_000)
 
 

@@ -75,7 +75,7 @@ SAVED_AS = {
     "letter case": lambda text: text.replace("Supply", "SUPPLY").replace("staff", "Staff"),
     "offset": lambda text: "".join(f",{line},\n" for line in text.splitlines()),
     "code fence": lambda text: f"```csv\n{text}```\n",
-    "row of units": lambda text: text.replace("\n", "\n,t,t,t\n", 1),
+    "row of units": lambda text: text.replace("\n", "\n,t,-,t\n", 1),
     "two headers": lambda text: ",Group,,Other\n" + text,
 }
 

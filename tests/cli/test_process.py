@@ -1,0 +1,167 @@
+"""What only a real process shows: start-up, the cache, a kill, and a fresh install."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+import venv
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import flpjax as flp
+from flpjax._cli import solve
+from flpjax._cli.journal import Journal
+from flpjax._cli.process import cache_folder
+from flpjax._cli.samples import COMMANDS
+
+ROOT = Path(__file__).parents[2]
+
+
+def start(command, cache, **options):
+    environment = os.environ | {"PYTHONPATH": str(ROOT), "FLPJAX_CACHE": str(cache)}
+    environment.pop("JAX_COMPILATION_CACHE_DIR", None)
+    return subprocess.Popen([sys.executable, *command.split()], env=environment, **options)
+
+
+def test_help_does_not_load_jax():
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    out, imports = start("-X importtime -m flpjax solve --help", "", **pipes).communicate()
+    modules = {line.split("|")[-1].strip() for line in imports.splitlines()}
+    assert "--denominator" in out and "argparse" in modules and not {"jax", "numpy"} & modules
+
+
+def test_the_cache_can_be_moved_switched_off_or_unwritable(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    for value, folder in (
+        (tmp_path / "c", tmp_path / "c"),
+        ("", None),
+        (tmp_path / "file/c", None),
+    ):
+        monkeypatch.setenv("FLPJAX_CACHE", str(value))
+        assert cache_folder() == folder
+
+
+def many_programs(count):
+    limits = np.random.default_rng(0).uniform(1, 10, (count, 2))
+    return flp.read("plane.json").replace(b_ub=limits, names=None)
+
+
+def test_a_killed_run_resumes_with_nothing_lost_or_repeated(flpjax, tmp_path):
+    flp.write("many.npz", many_programs(20_000))
+    Path("out.jsonl").write_text("old")
+    command = "solve many.npz --chunk-size 100 -o out.jsonl"
+    child = start(f"-m flpjax {command}", tmp_path / "cache")
+    try:
+        deadline = time.monotonic() + 300
+        while not Path("out.jsonl.flpjax-state").exists():
+            assert child.poll() is None and time.monotonic() < deadline
+            time.sleep(0.005)
+    finally:
+        child.kill()
+        child.wait()
+    assert Path("out.jsonl").read_text() == "old"
+    assert list((tmp_path / "cache").iterdir())
+    with open("out.jsonl.flpjax-part", "a") as stream:
+        stream.write('{"a line torn by the kill')
+
+    run = flpjax(command)
+    assert run.code == 0 and "resuming out.jsonl after" in run.err
+    results = [json.loads(line) for line in Path("out.jsonl").read_text().splitlines()]
+    assert [result["index"] for result in results] == list(range(20_000))
+    values = flp.solve(flp.read("many.npz")).value
+    np.testing.assert_allclose([result["value"] for result in results], values, rtol=1e-12)
+    assert [path.name for path in Path().glob("out.*")] == ["out.jsonl"]
+
+
+@pytest.fixture
+def interrupted(flpjax, monkeypatch, no_compiling):
+    """Runs a command, and interrupts it after it has written, but not saved, some chunk."""
+
+    def run(command, chunk):
+        calls, write = [], solve._write
+
+        def write_then_stop(*arguments):
+            write(*arguments)
+            calls.append(None)
+            if len(calls) == chunk:
+                raise KeyboardInterrupt
+
+        with monkeypatch.context() as patch:
+            patch.setattr(solve, "_write", write_then_stop)
+            assert flpjax(command).code == 130
+
+    return run
+
+
+@pytest.mark.parametrize("suffix", ["jsonl", "csv", "txt"])
+def test_resuming_from_any_chunk_gives_the_same_bytes(flpjax, interrupted, suffix):
+    flp.write("five.npz", many_programs(5))
+    flp.write("five.json", many_programs(5))
+    Path("none.json").write_text('{"type": "Program", "c": [1], "lower": 2, "upper": 1}')
+    command = "solve none.json batch.jsonl five.npz workshop.mps five.json --chunk-size 3 -o"
+    assert flpjax(f"{command} whole.{suffix}").code == 1
+    for chunk in range(1, 7):
+        interrupted(f"{command} {chunk}.{suffix}", chunk)
+        assert not Path(f"{chunk}.{suffix}").exists()
+        run = flpjax(f"{command} {chunk}.{suffix}")
+        assert run.code == 1 and ("resuming" in run.err) == (chunk > 1)
+        assert Path(f"{chunk}.{suffix}").read_bytes() == Path(f"whole.{suffix}").read_bytes()
+
+
+@pytest.mark.parametrize("change", ["input", "option"])
+def test_another_job_does_not_resume(flpjax, interrupted, change):
+    command = "solve batch.jsonl --chunk-size 2 --json"
+    interrupted(f"{command} -o out.jsonl", 2)
+    if change == "input":
+        Path("batch.jsonl").write_text(Path("batch.jsonl").read_text().replace("[2, 1]", "[3, 1]"))
+    else:
+        command += " --minimize"
+    assert "starts afresh" in flpjax(f"{command} -o out.jsonl").err
+    assert Path("out.jsonl").read_text() == flpjax(command).out
+
+
+@pytest.mark.skipif(os.name == "nt", reason="POSIX locks")
+def test_two_runs_cannot_share_an_output(flpjax):
+    with Journal("out.jsonl").opened("another job") as (stream, _):
+        stream.write(b"theirs")
+        stream.flush()
+        run = flpjax("solve batch.jsonl -o out.jsonl")
+        assert run.code == 2 and "another run" in run.err
+        assert Path("out.jsonl.flpjax-part").read_bytes() == b"theirs"
+
+
+def test_samples_never_overwrite(flpjax):
+    Path("cost.csv").write_text("mine")
+    assert "kept" in flpjax("samples .").err and Path("cost.csv").read_text() == "mine"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_a_bare_install_runs_every_sample(tmp_path, origin):
+    def run(*command):
+        done = subprocess.run(command, cwd=tmp_path, env=clean, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    if origin == "git" and not (shutil.which("git") and (ROOT / ".git").exists()):
+        pytest.skip("this is not a git checkout")
+    clean = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    clean["FLPJAX_CACHE"] = str(tmp_path / "cache")
+    venv.create(tmp_path / "venv", with_pip=True)
+    scripts = tmp_path / "venv" / ("Scripts" if os.name == "nt" else "bin")
+    package = f"git+{ROOT.as_uri()}"
+    if origin == "wheel":
+        run(scripts / "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT)
+        (package,) = tmp_path.glob("flpjax-*.whl")
+    run(scripts / "pip", "install", "--no-compile", package)
+    run(scripts / "flpjax", "samples", ".")
+    outputs = [run(scripts / "flpjax", *line.split(), "--json", "--progress") for line in COMMANDS]
+    results = [json.loads(line) for line in "".join(outputs).splitlines()]
+    assert len(results) == 20 and results[0]["value"] == pytest.approx(4304 / 188)
+    command = [scripts / "flpjax", "solve", "plane.json", "--plot", "plane.png"]
+    refused = subprocess.run(command, cwd=tmp_path, env=clean, capture_output=True, text=True)
+    assert refused.returncode == 2 and "flpjax[plot]" in refused.stderr
