@@ -5,10 +5,11 @@ import functools
 import numpy as np
 
 from flpjax._status import Status
-from flpjax.dea._envelopment import TOLERANCE, Answers, Programs, list_length, solve_programs
+from flpjax.dea._envelopment import TOLERANCE, Answers, Programs
+from flpjax.dea._generation import list_length, solve_programs
 from flpjax.dea._technology import NOBODY, Technology
 
-_TRIAL_ENTRIES = 1 << 18  # pairs of a unit and a trial price held at once
+_TRIAL_ENTRIES = 1 << 15  # pairs of a unit and a trial price held at once, to stay in cache
 
 
 def radial_scores(technology: Technology) -> tuple[Answers, np.ndarray]:
@@ -56,7 +57,7 @@ def _tidied(answers: Answers) -> Answers:
 
 
 def _likely_peers(technology: Technology, count: int) -> np.ndarray:
-    """For each table, the units that come first most often under trial prices.
+    """For each table, the units that come closest to first place under some trial prices.
 
     A unit that comes first under any prices is on the frontier. This is only a head start: the
     choice changes no score.
@@ -66,20 +67,23 @@ def _likely_peers(technology: Technology, count: int) -> np.ndarray:
     if units.size <= count:
         likely[:, : units.size] = units
         return likely
-    split = technology.inputs
+    split, tiny = technology.inputs, np.finfo(float).tiny
     trials = _trial_prices(4 * count, technology.measures)
-    wins = np.zeros((tables, units.size))
     step = max(1, _TRIAL_ENTRIES // units.size)
-    for table, tally in zip(technology.columns, wins, strict=True):
+    gaps = np.full((tables, units.size), np.inf)
+    for table, least in zip(technology.columns, gaps, strict=True):
         data = table[units, :-1].T
-        data = data / np.maximum(np.abs(data).mean(1, keepdims=True), np.finfo(float).tiny)
-        for prices in np.split(trials, range(step, len(trials), step)):
+        data = data / (np.abs(data).mean(1, keepdims=True) + tiny)
+        for start in range(0, len(trials), step):
+            prices = trials[start : start + step]
             if technology.returns == "variable":
-                losses = prices @ data
+                losses, sizes = prices @ data, prices @ np.abs(data)
+                behind = (losses - losses.min(1, keepdims=True)) / (sizes + tiny)
             else:
-                losses = (prices[:, split:] @ data[split:]) / (prices[:, :split] @ data[:split])
-            tally += np.bincount(losses.argmin(1), minlength=units.size)
-    return units[np.argpartition(wins, -count, axis=1)[:, -count:]]
+                ratios = (prices[:, split:] @ -data[split:]) / (prices[:, :split] @ data[:split])
+                behind = 1 - ratios / (ratios.max(1, keepdims=True) + tiny)
+            np.minimum(least, behind.min(0), out=least)
+    return units[np.argpartition(gaps, count, axis=1)[:, :count]]
 
 
 @functools.lru_cache(maxsize=16)
