@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 # Names load on first use, so that the command can answer --help without importing JAX.
-_SUBMODULES = ("dea", "learn", "plot", "reference", "sugar_beet")
+_SUBMODULES = ("dea", "learn", "plot", "reference", "samples", "sugar_beet")
 _HOMES = {
     "BlockAngular": "_problems.block_angular",
     "Multicommodity": "_problems.multicommodity",
@@ -31,6 +31,7 @@ _HOMES = {
     "check": "_check",
     "linprog": "_linprog",
     "read": "_io",
+    "read_units": "_io",
     "shard": "_batching.devices",
     "solve": "_solve",
     "solve_stream": "_stream",

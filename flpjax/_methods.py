@@ -5,6 +5,7 @@ from typing import Any
 
 from flpjax._kernels.dense import Dense
 from flpjax._kernels.partitioned import partitioned_solver
+from flpjax._kernels.revised import Revised
 from flpjax._kernels.simplex.kernel import Simplex
 from flpjax._kernels.supervisor import Supervisor
 from flpjax._kernels.tableau import Tableau
@@ -42,7 +43,7 @@ def choose_solver(problem: Any, method: str, start_rule: str | None) -> Solver:
     if method == "partitioned":
         return partitioned_solver(problem)
     _check_dense_size(problem, method, methods[0])
-    return Supervisor(Dense(Simplex(Tableau())))
+    return Supervisor(Dense(Simplex(Tableau() if method == "tableau" else Revised())))
 
 
 def dimensions(problem: Any) -> tuple[int, int]:

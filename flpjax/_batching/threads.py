@@ -22,6 +22,8 @@ _CHUNK_BYTES = 4 << 20
 _MAX_CHUNK = 4096
 _PIECE_BYTES = 128 << 10  # less data than this is not worth a thread
 _ALIGNMENT = 64  # XLA uses a host buffer in place only if it is aligned so
+# At its default level LLVM unrolls short loops into scalar code before it can vectorise them.
+_COMPILER_OPTIONS = {"xla_backend_optimization_level": 1, "xla_cpu_prefer_vector_width": 512}
 
 
 def solve_on_threads(solver: Solver, batch: Batch, device: Any) -> Solution:
@@ -77,7 +79,7 @@ def _compile(solver: Solver, structure: Any, signature: tuple, device: Any, x64:
         return solve_in_turn(solver, Batch(leaves, ranks, structure), count)
 
     specs = (jax.ShapeDtypeStruct(*argument, sharding=sharding) for argument in arguments)
-    return jax.jit(solve_chunk).lower(*specs).compile()
+    return jax.jit(solve_chunk).lower(*specs).compile(_COMPILER_OPTIONS)
 
 
 def _chunk_length(instance_bytes: int) -> int:

@@ -87,8 +87,11 @@ def verify(
     gap = Residual(jnp.abs(bound.value), gap_size)
     attained = Residual(jnp.abs(numerator - value * denominator), own).within(residual)
 
+    # Far enough along a ray any gap looks small, but not beside the terms of the bound itself.
+    closed = gap.within(residual) & Residual(-bound.value, bound.size).within(jnp.sqrt(residual))
+
     ok = (
-        (optimal & feasible & positive & attained & proven & gap.within(residual))
+        (optimal & feasible & positive & attained & proven & closed)
         | (asymptotic & feasible & ray_holds & negative)
         | (unbounded & feasible & (ray_holds | (at_pole & (claim.ray == 0).all())))
         | (vanishing & feasible & proven & Residual(bound.value, bound.size).within(residual))

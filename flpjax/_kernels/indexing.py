@@ -30,6 +30,11 @@ def smallest(values: Array) -> Array:
     return lax.bitcast_convert_type(lax.reduce_min(_bits(values), (0,)), values.dtype)
 
 
+def larger(left: Array, right: Array) -> Array:
+    """`maximum` in one instruction, for values that are never NaN."""
+    return jnp.where(left > right, left, right)
+
+
 def at(array: Array, index: Array, axis: int = -1) -> Array:
     """One entry or slice, for an index known to be in range."""
     return lax.dynamic_index_in_dim(

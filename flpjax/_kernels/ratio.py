@@ -117,11 +117,11 @@ def conclude(
     optimal = status == int(Status.OPTIMAL)
     # From a 0/0 point the ratio is λ all along the ray that set it.
     leaves_origin = optimal & ~ratio.defined
-    value = jnp.where(
-        optimal & ratio.defined,
-        here.numerator / here.denominator,
-        dot(objective.c, ray) / growth,
-    )
+    at_point = optimal & ratio.defined
+    top = jnp.where(at_point, here.numerator, dot(objective.c, ray))
+    top_size = jnp.where(at_point, here.numerator_size, dot(jnp.abs(objective.c), jnp.abs(ray)))
+    top = jnp.where(jnp.abs(top) > noise * top_size, top, 0)
+    value = top / jnp.where(at_point, here.denominator, growth)
     # An unbounded run ended either on a ray that keeps D, or at a pole, which needs no ray.
     keeps_ray = (status == int(Status.ASYMPTOTIC)) | (ratio.unbounded & ~grows)
     return Claim(

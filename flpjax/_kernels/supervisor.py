@@ -241,7 +241,7 @@ def _solution(context: Context, job: Job) -> Solution:
     numerator = jnp.where(job.feasible & ~infeasible, form.objective.numerator(x), jnp.nan)
     denominator = jnp.where(job.feasible & ~infeasible, form.objective.denominator(x), jnp.nan)
     value = jnp.select(
-        [asymptotic, unbounded, bad | (denominator == 0)],
+        [optimal | asymptotic, unbounded, bad | (denominator == 0)],
         [sense * claim.value, sense * jnp.inf, jnp.nan],
         numerator / denominator,
     )

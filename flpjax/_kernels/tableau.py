@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from flpjax._kernels.indexing import at, one_hot, settled
+from flpjax._kernels.indexing import at, larger, one_hot, settled
 from flpjax._kernels.simplex.engine import Column, Layout, Prices, cleared, spread
 from flpjax._kernels.simplex.scaling import equilibrate
 from flpjax._kernels.simplex.thresholds import Thresholds
@@ -87,7 +87,7 @@ class Tableau:
             jnp.where(
                 in_slot,
                 sizes[:, None] * jnp.abs(inverse),
-                jnp.maximum(table.sizes, spread(jnp.abs(costs), new_rows)),
+                spread(table.sizes, costs, sizes[:, None], new_rows),
             ),
-            jnp.maximum(jnp.where(in_slot[0], 1, table.lengths), length * jnp.abs(new_row)),
+            larger(jnp.where(in_slot[0], 1, table.lengths), length * jnp.abs(new_row)),
         )

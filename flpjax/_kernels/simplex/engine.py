@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Protocol
 import jax.numpy as jnp
 from jax import Array
 
+from flpjax._kernels.indexing import larger
 from flpjax._kernels.simplex.thresholds import Thresholds
 from flpjax._problems.linear_form import LinearForm, Objective
 
@@ -82,10 +83,12 @@ def cleared(values: Array, noise: Array) -> Array:
     return jnp.where(jnp.abs(values) > noise, values, 0)
 
 
-def spread(size: Array, entries: Array) -> Array:
-    """The size of the terms that `size · entries` adds to a vector.
+def spread(sizes: Array, factor: Array, factor_size: Array, entries: Array) -> Array:
+    """The sizes of a vector's terms after `factor · entries` is added to it.
 
-    An entry's own error is absolute, so a small one spreads as much noise as an entry of 1. A zero
-    spreads none, which keeps the noise of one part of a problem out of the others.
+    An entry's own error is absolute, so a small one spreads as much noise as an entry of 1, and
+    the factor brings its noise even when it is zero. A zero entry spreads none, which keeps the
+    noise of one part of a problem out of the others.
     """
-    return size * jnp.where(entries == 0, 0, jnp.maximum(jnp.abs(entries), 1))
+    floor = larger(jnp.abs(factor), factor_size)
+    return jnp.where(entries == 0, sizes, larger(sizes, larger(jnp.abs(factor * entries), floor)))

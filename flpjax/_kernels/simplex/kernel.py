@@ -91,7 +91,7 @@ def _advance(state: State, column: Column, move: Move) -> State:
     vacated = in_slot & move.exchanges
 
     size = jnp.maximum(jnp.maximum(jnp.abs(value), jnp.abs(change)), leaving_size)
-    sizes = jnp.maximum(basic.size, spread(jnp.abs(change), column.entries))
+    sizes = spread(basic.size, change, leaving_size * move.exchanges, column.entries)
     place = jnp.where(one_hot(entering_id, n + m), n + move.row, layout.place)
     place = jnp.where(one_hot(leaving_id, n + m), slot, place)
 

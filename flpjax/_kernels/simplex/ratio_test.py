@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from flpjax._kernels.indexing import at, largest, one_hot, settled, smallest
+from flpjax._kernels.simplex.engine import cleared
 from flpjax._kernels.simplex.state import State
 
 _MARGIN_RANGE = 1e6
@@ -54,9 +55,9 @@ def ratio_test(state: State, rates: Array) -> Move:
     flips = ~rebuilding & (room <= reach) & (room < jnp.inf)
     exchanges = blocked & ~flips
     rest = jnp.where(rebuilding, at(basic.upper, row), at(target, row))
-    length = jnp.where(
-        rebuilding,
-        (rest - at(basic.value, row)) / at(rates, row),
+    shortfall = cleared(rest - at(basic.value, row), thresholds.drop * at(basic.size, row))
+    length = jnp.where(rebuilding,
+        shortfall / at(rates, row),
         at(distance, row) / at(speed, row),
     )
     length = jnp.where(exchanges, length, jnp.where(flips, room, 0))

@@ -7,8 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from flpjax._kernels.indexing import settled
 from flpjax._problems.linear_form import LinearForm, Matrix
 
+_USUAL_RANGE = 128
 _MAX_SWEEPS = 100
 _SETTLED_OCTAVES = 0.05
 
@@ -17,17 +19,20 @@ def equilibrate(form: LinearForm, geometric: Array) -> Array:
     """The unit of each variable, then of each row, for a matrix whose leaves are its entries.
 
     One sweep over sums of magnitudes is cheap, and ignores entries that are rounding dust.
-    Geometric means, taken first on request, undo any choice of units.
+    Geometric means undo any choice of units. They are taken first if `geometric` is positive, or
+    if it is zero and the sweep finds units far from 1.
     """
-    magnitude = form.matrix.magnitude()
-    columns = lax.cond(
-        geometric > 0, lambda: _geometric_units(form), lambda: jnp.ones_like(form.lower)
-    )
-    # Sums stand in for maxima, which vectorise badly; the factor keeps typical entries near 1.
-    m, n = form.shape
-    rows = _power_of_two(magnitude.times(columns) / np.sqrt(n).item())
-    columns = 1 / _power_of_two(magnitude.transposed_times(1 / rows) / np.sqrt(m).item())
-    return jnp.concatenate([columns, rows])
+    magnitude, (m, n) = form.matrix.magnitude(), form.shape
+
+    def sweep(columns: Array) -> Array:
+        # Sums stand in for maxima, which vectorise badly; the roots keep typical entries near 1.
+        rows = _power_of_two(magnitude.times(columns) * n**-0.5)
+        columns = 1 / _power_of_two(magnitude.transposed_times(1 / rows) * m**-0.5)
+        return jnp.concatenate([columns, rows])
+
+    units = settled(sweep(jnp.ones_like(form.lower)))
+    unusual = ((units > _USUAL_RANGE) | (units < 1 / _USUAL_RANGE)).any()
+    return lax.cond(geometric + unusual > 0, lambda: sweep(_geometric_units(form)), lambda: units)
 
 
 def _geometric_units(form: LinearForm) -> Array:

@@ -15,7 +15,7 @@ class Thresholds(NamedTuple):
     pivot: Array  # () a scaled entry below this blocks no step
     primal: Array  # () how far a value may pass its bound, relative to the terms that made it
     dual: Array  # () a price below this is zero, relative to the terms that made it
-    geometric: Array  # () whether to scale by geometric means first
+    geometric: Array  # () whether to scale by geometric means: 1 yes, 0 if needed, −1 no
     refinements: Array  # () rounds of iterative refinement of the answer
 
 
@@ -27,8 +27,8 @@ _LADDERS = {
         (1e-12, 1e-8, 1e-11, 1e-12, 1, 2),
         (1e-15, 1e-11, 1e-14, 1e-14, 1, 2),
         (1e-11, 1e-7, 1e-11, 1e-11, 1, 2),
-        (1e-14, 1e-10, 1e-13, 1e-13, 0, 2),
-        (1e-15, 1e-13, 1e-14, 1e-14, 0, 2),
+        (1e-14, 1e-10, 1e-13, 1e-13, -1, 2),
+        (1e-15, 1e-13, 1e-14, 1e-14, -1, 2),
         (1e-13, 1e-9, 1e-10, 1e-13, 1, 2),
     ],
     np.dtype(np.float32): [
@@ -37,8 +37,8 @@ _LADDERS = {
         (2e-6, 1e-4, 3e-6, 1e-6, 1, 2),
         (1e-7, 1e-5, 2e-7, 2e-7, 1, 2),
         (1e-5, 1e-3, 5e-6, 5e-6, 1, 2),
-        (3e-7, 1e-5, 3e-7, 3e-7, 0, 2),
-        (3e-8, 1e-6, 1e-7, 1e-7, 0, 2),
+        (3e-7, 1e-5, 3e-7, 3e-7, -1, 2),
+        (3e-8, 1e-6, 1e-7, 1e-7, -1, 2),
         (1e-6, 1e-4, 5e-6, 5e-7, 1, 2),
     ],
 }
