@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flpjax._status import Status
+from flpjax.dea._candidates import likely_peers
 from flpjax.dea._radial import radial_scores
 from flpjax.dea._technology import Orientation, Returns, Technology
 
@@ -86,8 +87,9 @@ def bootstrap(
     valid = technology.valid
     scores = np.full(valid.size, np.nan)
     status = np.full(valid.size, Status.INVALID_INPUT, np.int32)
+    likely = likely_peers(technology)
     if valid.any():
-        answers, _ = radial_scores(technology)
+        answers, _ = radial_scores(technology, likely)
         scores[valid], status[valid] = answers.scores, answers.status
     distances = technology.distances(scores)
     usable = np.isfinite(distances)
@@ -101,7 +103,8 @@ def bootstrap(
         count = min(block, rounds - start)
         moves = np.ones((count, valid.size))
         moves[:, usable] = _draw(rng, sample, bandwidth, count) / sample
-        answers, _ = radial_scores(_moved(technology, moves))
+        moved = _moved(technology, moves)
+        answers, _ = radial_scores(moved, likely_peers(moved, likely.shape[1]))
         # A unit lies on the same ray as its moved copy, so the copy's score gives its own.
         found = technology.distances(answers.scores).reshape(count, -1) / moves[:, valid]
         replicates[start : start + count, usable] = found[:, usable[valid]]

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flpjax._status import Status
+from flpjax.dea._candidates import likely_peers
 from flpjax.dea._envelopment import Answers
 from flpjax.dea._radial import radial_scores, rescore_without_self
 from flpjax.dea._slacks import maximise_slacks
@@ -113,15 +114,16 @@ def efficiency(
         raise ValueError(f"super_efficiency: got {super_efficiency!r}, expected True or False")
     answers = _unanswered(technology)
     pool = technology.valid[None]
+    likely = likely_peers(technology)
     if pool.any():
-        first, frontier = radial_scores(technology)
+        first, frontier = radial_scores(technology, likely)
         answers.put(np.flatnonzero(technology.valid), first)
         if super_efficiency:  # a unit behind the frontier never was its own peer
             units = np.flatnonzero(frontier)
-            answers.put(units, rescore_without_self(technology, units))
+            answers.put(units, rescore_without_self(technology, likely, units))
         else:
             pool = frontier
-    slacks = maximise_slacks(technology, answers, pool, super_efficiency)
+    slacks = maximise_slacks(technology, answers, pool, likely.shape[1], super_efficiency)
 
     if not super_efficiency:  # of several mixes that equal an efficient unit, it is the plainest
         own = np.flatnonzero((answers.scores == 1) & ~slacks.any(1))

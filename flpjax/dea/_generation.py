@@ -2,7 +2,7 @@
 
 An optimum uses no more peers than there are measures. So each program gets a fixed number of
 columns, and the prices that it returns show which other units should take their place. Memory is
-then linear in the units, and one compiled shape serves every table with as many measures.
+then linear in the units, and one compiled shape serves the whole analysis.
 """
 
 from collections.abc import Iterator
@@ -15,13 +15,9 @@ from flpjax.dea._technology import NOBODY, Technology
 
 _PRICING_ENTRIES = 1 << 18  # pairs of units priced at once
 _PATIENCE = 40  # rounds before a list is doubled, which ends any cycling
+_MERGED_ROWS = 1024
 _SAMPLE = 256  # units
 _TINY = np.finfo(float).tiny
-
-
-def list_length(measures: int) -> int:
-    """Room for several bases. With the score's own column, the width is a multiple of 16."""
-    return 16 * max(2, (measures + 2) // 3) - 1
 
 
 def solve_programs(
@@ -102,13 +98,17 @@ def _thin_pool(
 
 def merged(length: int, *parts: np.ndarray) -> np.ndarray:
     """Lists of the first `length` distinct units in each row of the parts, laid side by side."""
-    units = np.hstack([*parts, np.full((len(parts[0]), length), NOBODY)])
-    width = units.shape[1]
-    ranked, places = np.divmod(np.sort(units * width + np.arange(width), axis=1), width)
-    unwanted = ranked == NOBODY
-    unwanted[:, 1:] |= ranked[:, 1:] == ranked[:, :-1]
-    places = np.sort(np.where(unwanted, width - 1, places), axis=1)[:, :length]
-    return np.take_along_axis(units, places, 1)
+    lists = np.empty((len(parts[0]), length), int)
+    for start in range(0, len(lists), _MERGED_ROWS):
+        rows = slice(start, start + _MERGED_ROWS)
+        units = np.hstack([*(part[rows] for part in parts), np.full_like(lists[rows], NOBODY)])
+        width = units.shape[1]
+        ranked, places = np.divmod(np.sort(units * width + np.arange(width), axis=1), width)
+        unwanted = ranked == NOBODY
+        unwanted[:, 1:] |= ranked[:, 1:] == ranked[:, :-1]
+        places = np.sort(np.where(unwanted, width - 1, places), axis=1)[:, :length]
+        lists[rows] = np.take_along_axis(units, places, 1)
+    return lists
 
 
 def priced(
@@ -150,7 +150,7 @@ def _next_lists(
     offered: np.ndarray,
     length: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Which programs an unlisted unit of `offered` would improve, and a new list for each of those."""
+    """Which programs an unlisted unit of `offered` would improve, and new lists for those."""
     improvable = (answers.status == Status.OPTIMAL) | (answers.status == Status.INFEASIBLE)
     newcomers = []
     for part, members, gains in priced(technology, programs, answers, offered, lists):
@@ -177,7 +177,7 @@ def _next_lists(
 def _separation(points: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """The chord between each point's direction and each column's.
 
-    Gains divided by it favour a point's neighbours on the frontier, as steepest-edge pricing does.
+    Gains divided by it favour a point's neighbours, as steepest-edge pricing does.
     """
     units = np.abs(columns).mean(0) + _TINY
     scaled = (vectors / units for vectors in (points * (units > _TINY), columns))

@@ -4,7 +4,7 @@ import numpy as np
 
 from flpjax._status import Status
 from flpjax.dea._envelopment import TOLERANCE, Answers, Programs
-from flpjax.dea._generation import best_members, list_length, merged, priced, solve_programs
+from flpjax.dea._generation import best_members, merged, priced, solve_programs
 from flpjax.dea._radial import radial_programs
 from flpjax.dea._technology import NOBODY, Technology
 
@@ -12,7 +12,7 @@ _TIE = 100 * TOLERANCE
 
 
 def maximise_slacks(
-    technology: Technology, answers: Answers, pool: np.ndarray, without_self: bool
+    technology: Technology, answers: Answers, pool: np.ndarray, length: int, without_self: bool
 ) -> np.ndarray:
     """Moves the peers in `answers`, which has a row for each unit, and returns the slacks."""
     columns = technology.columns[0]
@@ -36,7 +36,7 @@ def maximise_slacks(
             costs=technology.columns[..., :-1].sum(-1),
             without_self=without_self,
         )
-        lists = _first_lists(technology, answers, units, pool, without_self)
+        lists = _first_lists(technology, programs, answers.take(units), pool, length)
         second = solve_programs(technology, programs, lists, pool)
         moved = second.status == Status.OPTIMAL
         answers.peers[units[moved]] = second.peers[moved]
@@ -83,21 +83,15 @@ def _tied(
 
 
 def _first_lists(
-    technology: Technology,
-    answers: Answers,
-    units: np.ndarray,
-    pool: np.ndarray,
-    without_self: bool,
+    technology: Technology, programs: Programs, first: Answers, pool: np.ndarray, length: int
 ) -> np.ndarray:
     """Each unit's peers so far, then the units that its weights put nearest to the frontier."""
-    length = list_length(technology.measures)
-    programs = radial_programs(technology, 0 * units, units)._replace(without_self=without_self)
-    own = answers.take(units)
+    uncosted = programs._replace(costs=0 * programs.costs)
     nearest = [
         best_members(gains, members, length)
-        for _, members, gains in priced(technology, programs, own, pool, own.peers)
+        for _, members, gains in priced(technology, uncosted, first, pool, first.peers)
     ]
-    return merged(length, own.peers, np.concatenate(nearest))
+    return merged(length, first.peers, np.concatenate(nearest))
 
 
 def _mix(columns: np.ndarray, answers: Answers) -> np.ndarray:

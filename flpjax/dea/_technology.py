@@ -80,7 +80,7 @@ def _table(name: str, values: ArrayLike) -> np.ndarray:
         array = np.ma.asanyarray(values)
         if np.iscomplexobj(array):
             raise TypeError("they are complex")
-        table = array.astype(float).filled(np.nan)
+        table = np.ma.filled(array.astype(float), np.nan)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name}: got a {type(values).__name__} ({error}), {expected}") from None
     if table.ndim not in (1, 2) or table.size == 0:

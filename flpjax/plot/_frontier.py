@@ -92,8 +92,8 @@ def frontier(
         ways = np.stack([points, targets, np.full_like(points, np.nan)], 1)[behind].reshape(-1, 2)
         ax.plot(*ways.T, color=GREY, linewidth=0.7, linestyle="--", label="way to target")
     size = 30 if len(points) <= _MOST_PROJECTED else 9
-    ax.scatter(*points[behind].T, size, BLUE, linewidths=0, label="inefficient", zorder=3)
-    ax.scatter(*points[efficient].T, 36, GREEN, marker="D", label="efficient", zorder=4)
+    ax.scatter(*points[behind].T, s=size, c=BLUE, linewidths=0, label="inefficient", zorder=3)
+    ax.scatter(*points[efficient].T, s=36, c=GREEN, marker="D", label="efficient", zorder=4)
     named = shown if shown.sum() <= _MOST_NAMED else efficient & (efficient.sum() <= _MOST_NAMED)
     unit_names = _canvas.labels(names, len(points))
     for unit in np.flatnonzero(named):

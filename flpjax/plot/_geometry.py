@@ -97,6 +97,7 @@ def chord(window: np.ndarray, line: np.ndarray) -> np.ndarray | None:
 def _eliminate(equalities: np.ndarray) -> tuple[list[int], np.ndarray]:
     """The first two variables that determine the rest, and the map from `(u, v, 1)` to `(x, 1)`."""
     n = equalities.shape[1] - 1
+    equalities = equalities[np.isfinite(equalities).all(1)]
     sizes = np.abs(equalities[:, :n]).max(1, initial=0)
     equalities = equalities[sizes > 0] / sizes[sizes > 0, None]
     rank = int(np.linalg.matrix_rank(equalities[:, :n])) if equalities.size else 0

@@ -18,7 +18,7 @@ def layout(tail: np.ndarray, head: np.ndarray, supply: np.ndarray) -> np.ndarray
         hops = _hops(tail, head, nodes, sources)
         points = _classical_scaling(hops)
         # Nodes with the same neighbours start on one spot, and need a nudge to part.
-        points += np.random.default_rng(0).normal(scale=0.05, size=points.shape)
+        points = points + np.random.default_rng(0).normal(scale=0.05, size=points.shape)
         if refined:
             points = _reduce_stress(points, hops)
     spots = (points - points.mean(0)) @ [1, 1j]

@@ -161,7 +161,9 @@ def _draw_nodes(ax: Axes, points: np.ndarray, supply: np.ndarray, radius: float)
     ):
         if chosen.any():
             size = (2 * radius) ** 2
-            ax.scatter(*points[chosen].T, size, color, edgecolors="#444444", label=label, zorder=4)
+            ax.scatter(
+                *points[chosen].T, s=size, c=color, edgecolors="#444444", label=label, zorder=4
+            )
 
 
 def _name_nodes(ax: Axes, points: np.ndarray, names: list[str]) -> None:

@@ -35,8 +35,9 @@ def plane(problem: Program, *, ax: Axes | None = None) -> Figure:
         ax: The axes to draw on; by default those of a new figure.
     """
     _canvas.check_one(problem, (Program,))
+    with np.errstate(invalid="ignore"):  # `tableaux` names the fault in invalid data
+        geometry = Plane.of(problem)
     steps = reference.tableaux(problem)
-    geometry = Plane.of(problem)
     solution = reference.solve(problem)
     figure, ax = _canvas.canvas(ax, (6.4, 5.2))
 
@@ -129,7 +130,14 @@ def _label_level(
     place = np.clip(ends[1] + 0.05 * inward, window[0] + 0.035 * span, window[2] - 0.035 * span)
     backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.8, "alpha": 0.85}
     ax.text(
-        *place, text, color="#555555", fontsize="x-small", ha="center", va="center", bbox=backing
+        place[0],
+        place[1],
+        text,
+        color="#555555",
+        fontsize="x-small",
+        ha="center",
+        va="center",
+        bbox=backing,
     )
 
 

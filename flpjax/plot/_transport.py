@@ -59,15 +59,16 @@ def transport(problem: Problem, solution: Solution, *, ax: Axes | None = None) -
         size = min(9, 120 / max(m, n))
         ax.plot(columns, rows, "x", color=GREY, markersize=size)
 
+    slanted: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
     for axis, field, title, style in (
         (ax.yaxis, "supply", "source (supply)", {}),
-        (ax.xaxis, "demand", "destination (demand)", {"rotation": 35, "ha": "right"}),
+        (ax.xaxis, "demand", "destination (demand)", slanted),
     ):
         amounts = floats(getattr(table, field))
         names = _canvas.labels(problem.names.get(field), amounts.size)
         shown = range(0, amounts.size, -(-amounts.size // _MOST_TICKS))
         ticks = [f"{names[i]} ({_canvas.number(amounts[i])})" for i in shown]
-        axis.set_ticks(shown, ticks, fontsize="small", rotation_mode="anchor", **style, **PLAIN)
+        axis.set_ticks(shown, ticks, fontsize="small", **style, **PLAIN)
         axis.set_label_text(title)
     ax.set_title(_canvas.verdict(solution), **PLAIN)
     return figure

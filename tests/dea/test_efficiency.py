@@ -82,7 +82,7 @@ def test_scores_and_slacks_agree_with_highs(family, super_efficiency, returns, o
 def test_a_frontier_far_longer_than_a_list(returns, orientation):
     x, y = firms(600, spread=0.001)
     result = flp.dea.efficiency(x, y, returns=returns, orientation=orientation)
-    assert result.efficient.sum() > _generation.list_length(4)
+    assert result.efficient.sum() > 40
     assert (result.status == Status.OPTIMAL).all()
     assert_proven(x, y, result)
 

@@ -39,6 +39,11 @@ def test_evidence_proves_no_other_status_or_value():
                 assert not verified(program, wrong, 1e-9)
 
 
+def test_the_public_check_accepts_every_status():
+    problem = flp.Program(**families.small_integers(500, seed=7))
+    assert np.asarray(flp.check(problem, flp.reference.solve(problem)).ok).all()
+
+
 def test_farkas_multipliers_combine_the_rows_into_a_contradiction():
     fields = families.small_integers(300, seed=6)
     solution = flp.reference.solve(flp.Program(**fields), exact=True)
