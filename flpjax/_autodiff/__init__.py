@@ -1,10 +1,5 @@
-"""Derivative rules, from the final basis and the duals."""
+"""Derivative rules, from the final basis and the duals. No pivot is ever differentiated."""
 
-from flpjax._batch import Batch
-from flpjax._batching.dispatch import solve_batch
-from flpjax._request import Solver
-from flpjax._solution import Solution
+from flpjax._autodiff.rule import solve_differentiably
 
-
-def solve_differentiably(solver: Solver, batch: Batch) -> Solution:
-    return solve_batch(solver, batch)
+__all__ = ["solve_differentiably"]

@@ -1,0 +1,152 @@
+"""Linear solves with the final basis, as one JAX primitive.
+
+As a primitive, a solve is a single linear step. A gradient that does not use it drops it whole,
+reverse mode stores no factors, and under any `vmap` it factors a few instances at a time.
+
+Its operands are the vectors `(*batch, k, length)`, the mask of the basis, and the leaves of the
+matrix. All have the same number of batch axes, of length 1 where an operand is shared.
+"""
+
+import functools
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+
+from flpjax._autodiff.inverses import inverse, working_entries
+from flpjax._batch import Batch
+from flpjax._problems.linear_form import Matrix
+
+# The entries that the instances factored together may hold: a cache's worth, or a GPU's.
+_CPU_ENTRIES, _ACCELERATOR_ENTRIES = 2**16, 2**25
+
+_basis_solve_p = Primitive("flpjax_basis_solve")
+
+
+def solve_for_variables(matrix: Matrix, basic: Array, rows: Array) -> Array:
+    """The `x` with `A x = rows` on the nonbasic rows, and zero for the nonbasic variables."""
+    return _bind(matrix, basic, rows, transposed=False)
+
+
+def solve_for_multipliers(matrix: Matrix, basic: Array, costs: Array) -> Array:
+    """The `y` with `Aᵀy = costs` on the basic variables, and zero for the basic rows."""
+    return _bind(matrix, basic, costs, transposed=True)
+
+
+def _bind(matrix: Matrix, basic: Array, vector: Array, transposed: bool) -> Array:
+    leaves, structure = jax.tree.flatten(matrix)
+    parameters = {"structure": structure, "transposed": transposed}
+    return _basis_solve_p.bind(vector[None], basic, *leaves, **parameters)[0]
+
+
+def _batch(vectors: Array, basic: Array, matrix: Any) -> Batch:
+    return Batch.of((vectors, basic, matrix), basic.ndim - 1)
+
+
+def _solve_instance(transposed: bool, instance: tuple[Array, Array, Matrix]) -> Array:
+    vectors, basic, matrix = instance
+    other = basic.size - vectors.shape[-1]
+    solve = inverse(matrix, basic, rows=other if transposed else vectors.shape[-1])
+    if not transposed:
+        return jax.vmap(solve)(vectors)
+    transpose = jax.linear_transpose(solve, jnp.zeros(other, vectors.dtype))
+    return jax.vmap(transpose)(vectors)[0]
+
+
+def _solve_in_chunks(
+    budget: int, vectors: Array, basic: Array, *leaves: Array, structure: Any, transposed: bool
+) -> Array:
+    *_, count, length = vectors.shape
+    other = basic.shape[-1] - length
+    shape = (*vectors.shape[:-1], other)
+    if not vectors.size or not other:
+        return jnp.zeros(shape, vectors.dtype)
+    matrix = structure.unflatten(leaves)
+    batch = _batch(vectors, basic, matrix)
+    m, n = (other, length) if transposed else (length, other)
+    entries = working_entries(matrix, m, n) + count * (m + n)
+    chunks = math.ceil(batch.size / max(1, budget // entries))
+    size = math.ceil(batch.size / chunks)
+
+    def solve_chunk(first: Array) -> Array:
+        instances, axes = batch.take(jnp.minimum(first + jnp.arange(size), batch.size - 1))
+        solve = functools.partial(_solve_instance, transposed)
+        return jax.vmap(solve, in_axes=(axes,), axis_size=size)(instances)
+
+    answers = lax.map(solve_chunk, size * jnp.arange(chunks))
+    return answers.reshape(chunks * size, count, other)[: batch.size].reshape(shape)
+
+
+@functools.partial(jax.jit, static_argnames=("structure", "transposed"))
+def _jitted(*operands: Array, structure: Any, transposed: bool) -> Array:
+    return _basis_solve_p.bind(*operands, structure=structure, transposed=transposed)
+
+
+@_basis_solve_p.def_impl
+def _direct(*operands: Array, **parameters: Any) -> Array:
+    with jax.disable_jit(False):
+        return _jitted(*operands, **parameters)
+
+
+@_basis_solve_p.def_abstract_eval
+def _abstract(vectors: Any, basic: Any, *leaves: Any, **parameters: Any) -> Any:
+    return vectors.update(shape=(*vectors.shape[:-1], basic.shape[-1] - vectors.shape[-1]))
+
+
+def _jvp(primals: Any, tangents: Any, *, structure: Any, transposed: bool) -> tuple[Array, Array]:
+    """From `B s = r` follows `B ds = dr − dB s`. A matrix is linear in its float leaves."""
+    (vectors, basic, *leaves), (change, _, *leaf_changes) = primals, tangents
+    solve = functools.partial(_basis_solve_p.bind, structure=structure, transposed=transposed)
+    answers, change = solve(vectors, basic, *leaves), ad.instantiate_zeros(change)
+
+    def product(instance: tuple[Array, Array, Matrix]) -> Array:
+        own, _, matrix = instance
+        return jax.vmap(matrix.transposed_times if transposed else matrix.times)(own)
+
+    if not all(isinstance(leaf, ad.Zero) for leaf in leaf_changes):
+        matrix_change = structure.unflatten(
+            ad.instantiate_zeros(leaf_change) if jnp.issubdtype(leaf.dtype, np.floating) else leaf
+            for leaf, leaf_change in zip(leaves, leaf_changes, strict=True)
+        )
+        change -= _batch(answers, basic, matrix_change).vmap(product)
+    return answers, solve(change, basic, *leaves)
+
+
+def _transpose(cotangent: Any, _: Any, *operands: Array, structure: Any, transposed: bool) -> list:
+    if isinstance(cotangent, ad.Zero):
+        return [None] * (1 + len(operands))
+    back = _basis_solve_p.bind(cotangent, *operands, structure=structure, transposed=not transposed)
+    return [back, *[None] * len(operands)]
+
+
+def _vmapped(operands: Any, axes: Any, **parameters: Any) -> tuple[Array, int]:
+    if all(axis is None for axis in axes[1:]):
+        # More vectors for the same bases, as in a Jacobian: each basis is still factored once.
+        vectors = jnp.moveaxis(operands[0], axes[0], -3)
+        *batch, new, count, length = vectors.shape
+        merged = vectors.reshape(*batch, new * count, length)
+        answers = _basis_solve_p.bind(merged, *operands[1:], **parameters)
+        return answers.reshape(*batch, new, count, answers.shape[-1]), len(batch)
+    vectors, *others = (
+        operand[None] if axis is None else jnp.moveaxis(operand, axis, 0)
+        for operand, axis in zip(operands, axes, strict=True)
+    )
+    size = np.broadcast_shapes(*(operand.shape[:1] for operand in others))
+    vectors = jnp.broadcast_to(vectors, size + vectors.shape[1:])
+    return _basis_solve_p.bind(vectors, *others, **parameters), 0
+
+
+def _lowering(budget: int) -> Any:
+    return mlir.lower_fun(functools.partial(_solve_in_chunks, budget), multiple_results=False)
+
+
+ad.primitive_jvps[_basis_solve_p] = _jvp
+ad.primitive_transposes[_basis_solve_p] = _transpose
+batching.primitive_batchers[_basis_solve_p] = _vmapped
+mlir.register_lowering(_basis_solve_p, _lowering(_ACCELERATOR_ENTRIES))
+mlir.register_lowering(_basis_solve_p, _lowering(_CPU_ENTRIES), platform="cpu")

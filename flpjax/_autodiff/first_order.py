@@ -1,0 +1,98 @@
+"""How the optimum of one instance follows its data, as long as its basis stays optimal.
+
+With `v` the value, `D` the denominator, and `y` and `z` the duals of the rows and the bounds:
+
+    nonbasic variables stay at their bounds, and nonbasic rows at their right-hand sides;
+    (c − v·d) / D = Aᵀy + z, where z is zero for basic variables and y for basic rows.
+
+`moved` takes one Newton step on these conditions, so it is exact to first order.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from flpjax._autodiff.basis_solve import solve_for_multipliers, solve_for_variables
+from flpjax._problems.linear_form import LinearForm, dot
+from flpjax._solution import AT_LOWER, AT_UPPER, BASIC, Solution
+
+
+class _Optimum(NamedTuple):
+    """A solution, flattened. That of a failed instance is harmless: zeros, on the slack basis."""
+
+    x: Array  # (n,)
+    value: Array  # ()
+    denominator: Array  # ()
+    rows: Array  # (m,) duals
+    lower: Array  # (n,) duals
+    upper: Array  # (n,) duals
+    at_lower: Array  # (n,)
+    at_upper: Array  # (n,)
+    basic: Array  # (n + m,)
+
+
+def moved(problem: Any, solution: Solution, nearby: Any) -> dict[str, Any]:
+    """The differentiable fields of the solution of `nearby`, from the `solution` of `problem`."""
+    old, new = _finite_form(problem, solution), _finite_form(nearby, solution)
+    at, solved = _optimum(old, solution), solution.success
+
+    slack = new.rhs - new.matrix.times(at.x)
+    numerator, denominator = new.objective.numerator(at.x), new.objective.denominator(at.x)
+    # The envelope theorem: the value needs the duals, and not the move of x.
+    value = at.value + (numerator - at.value * denominator) / at.denominator + dot(at.rows, slack)
+    value += dot(at.lower, new.lower - at.x) + dot(at.upper, new.upper - at.x)
+
+    step = jnp.where(at.at_lower, new.lower - at.x, jnp.where(at.at_upper, new.upper - at.x, 0))
+    step += solve_for_variables(old.matrix, at.basic, slack - old.matrix.times(step))
+    numerator += dot(old.objective.c, step)
+    denominator += dot(old.objective.d, step)
+
+    slope = (new.objective.c - value * new.objective.d) / jnp.where(solved, denominator, 1)
+    reduced = slope - new.matrix.transposed_times(at.rows)
+    shift = solve_for_multipliers(old.matrix, at.basic, reduced)
+    reduced -= old.matrix.transposed_times(shift)
+
+    shape = old.variable_shape
+    fields = {
+        "x": (at.x + step).reshape(shape),
+        "value": value,
+        "numerator": numerator,
+        "denominator": denominator,
+        "duals": {
+            **old.split_rows(at.rows + shift),
+            "lower": jnp.where(at.at_lower, reduced, 0).reshape(shape),
+            "upper": jnp.where(at.at_upper, reduced, 0).reshape(shape),
+        },
+    }
+    # A product with zero would let through the NaN that a loss makes of a failed value.
+    return jax.tree.map(lambda field: jnp.where(solved, field, 0), fields)
+
+
+def _finite_form(problem: Any, solution: Solution) -> LinearForm:
+    """The linear form with zero for each infinity and NaN: none of them bears on an optimum.
+
+    Entries are judged on their own, not by the instance's status, so a shared field stays shared.
+    """
+    if hasattr(problem, "_linearised"):
+        form = problem._linearised(solution)
+    else:
+        form = problem._linear_form()
+    return jax.tree.map(lambda leaf: jnp.where(jnp.isfinite(leaf), leaf, 0), form)
+
+
+def _optimum(form: LinearForm, solution: Solution) -> _Optimum:
+    (m, n), solved, duals = form.shape, solution.success, solution.duals
+    codes = solution.basis[:n]
+    return _Optimum(
+        x=jnp.where(solved, solution.x.ravel(), 0),
+        value=jnp.where(solved, solution.value, 0),
+        denominator=jnp.where(solved, solution.denominator, 1),
+        rows=jnp.where(solved, form.join_rows(duals), 0),
+        lower=jnp.where(solved, duals["lower"].ravel(), 0),
+        upper=jnp.where(solved, duals["upper"].ravel(), 0),
+        at_lower=solved & (codes == AT_LOWER),
+        at_upper=solved & (codes == AT_UPPER),
+        basic=jnp.where(solved, solution.basis == BASIC, jnp.arange(n + m) >= n),
+    )

@@ -1,0 +1,58 @@
+"""Attaches the derivative of `first_order.moved` to the solve of a whole batch."""
+
+import functools
+from typing import Any
+
+import jax
+from jax.custom_derivatives import SymbolicZero
+
+from flpjax._autodiff.first_order import moved
+from flpjax._batch import Batch
+from flpjax._batching.dispatch import solve_batch
+from flpjax._request import Solver
+from flpjax._solution import Solution
+
+
+def solve_differentiably(solver: Solver, batch: Batch) -> Solution:
+    """The answers for a batch of `Request`s, with derivatives by the fields of its problem."""
+    if not any(isinstance(leaf, jax.core.Tracer) for leaf in batch.leaves):
+        return solve_batch(solver, batch)
+    return _solve(solver, batch.ranks, batch.structure, batch.leaves)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1, 2))
+def _solve(solver: Solver, ranks: tuple[int, ...], structure: Any, leaves: tuple) -> Solution:
+    return solve_batch(solver, Batch(leaves, ranks, structure))
+
+
+@functools.partial(_solve.defjvp, symbolic_zeros=True)
+def _solve_jvp(
+    solver: Solver, ranks: tuple[int, ...], structure: Any, primals: tuple, tangents: tuple
+) -> tuple[Solution, Solution]:
+    # Through `_solve` again, so that a second derivative sees the solution move too.
+    solution = _solve(solver, ranks, structure, *primals)
+    problem = structure.unflatten(*primals).problem
+    changes = {
+        name: tangent
+        for name, tangent in structure.unflatten(*tangents).problem._given.items()
+        if not isinstance(tangent, SymbolicZero) and tangent.dtype != jax.dtypes.float0
+    }
+    still = jax.tree.map(lambda leaf: SymbolicZero(jax.typeof(leaf).to_tangent_aval()), solution)
+    return solution, still.replace(**_tangents(problem, solution, changes)) if changes else still
+
+
+@jax.jit
+def _tangents(problem: Any, solution: Solution, changes: dict[str, Any]) -> dict[str, Any]:
+    """The tangents of the solution's differentiable fields, given those of some of the problem's.
+
+    The other fields stay out of the `jvp`, so that no work is spent on their zero tangents.
+    """
+    ranks = problem._batch_ranks()
+
+    def model(fields: dict[str, Any]) -> dict[str, Any]:
+        leaves = {**problem._given, **fields}.values()
+        nearby = jax.tree.structure(problem).unflatten(leaves)
+        batch = Batch.of((problem, solution, nearby), (ranks, solution.status.ndim, ranks))
+        return batch.vmap(lambda instance: moved(*instance))
+
+    return jax.jvp(model, ({name: problem._given[name] for name in changes},), (changes,))[1]
