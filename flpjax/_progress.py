@@ -1,6 +1,7 @@
 """A count of finished instances on standard error: tqdm's bar if it is installed, else a line."""
 
 import contextlib
+import shutil
 import sys
 import threading
 import time
@@ -50,7 +51,10 @@ def _display(total: int | None, done: int) -> Iterator[Callable[[int], object]]:
     except ImportError:
         tqdm = None  # type: ignore[assignment,misc,unused-ignore]
     if tqdm is not None:
-        with tqdm(total=total, initial=done, unit=" instances", miniters=0) as bar:
+        # tqdm draws nothing on a terminal that reports no size, as a container's may.
+        columns, rows = shutil.get_terminal_size()
+        style = {"unit": " instances", "miniters": 0, "ncols": columns - 1, "nrows": rows}
+        with tqdm(total=total, initial=done, **style) as bar:
             yield lambda count: bar.update(count - bar.n)
         return
     start, goal = time.monotonic(), f" of {total:,}" if total else ""

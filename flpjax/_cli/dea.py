@@ -10,7 +10,6 @@ import jax
 import numpy as np
 
 import flpjax
-from flpjax._cli import readable
 from flpjax._cli.console import ALL_OPTIMAL, NOT_OPTIMAL, complain, figure, table
 from flpjax._cli.inputs import source_of
 from flpjax._cli.output import Output, check_picture, save_picture
@@ -19,6 +18,7 @@ from flpjax._io.record import VERSION
 from flpjax._io.units_table import Units, read_table
 from flpjax._progress import progress_bar
 from flpjax._status import Status
+from flpjax.dea._efficiency import _CAUSES
 
 _MEASURES = ("targets", "slacks", "weights")
 _INTERVAL = ("bias_corrected", "lower", "upper")
@@ -58,7 +58,11 @@ def run(arguments: argparse.Namespace) -> int:
             save_picture(arguments.plot, flpjax.plot.frontier(units.inputs, units.outputs, result))
     if counts["OPTIMAL"] == count:
         return ALL_OPTIMAL
-    complain(readable.summary(counts))
+    for status, number in counts.items():
+        if status != "OPTIMAL":
+            first = next(own["unit"] for own in results if own["status"] == status)
+            cause = _CAUSES.get(Status[status], Status[status].message)
+            complain(f"{status}: {number:,} of {count:,} units, the first {first!r}. {cause}")
     return NOT_OPTIMAL
 
 

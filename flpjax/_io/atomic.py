@@ -14,7 +14,8 @@ from flpjax._io.source import StrPath
 
 def is_special(path: StrPath) -> bool:
     """Whether this is a device or a pipe, which must be written in place, never replaced."""
-    return os.path.exists(path) and not os.path.isfile(path)
+    is_stream = os.fspath(path).startswith(("/dev/std", "/dev/fd/"))  # even if sent to a file
+    return is_stream or (os.path.exists(path) and not os.path.isfile(path))
 
 
 def publish(finished: Path, target: Path) -> None:
@@ -28,7 +29,7 @@ def publish(finished: Path, target: Path) -> None:
 def replacing(path: StrPath) -> Iterator[IO[bytes]]:
     """A stream whose bytes replace `path` if, and only if, the block ends normally."""
     if is_special(path):
-        with open(path, "wb") as stream:
+        with open(path, "ab") as stream:
             yield stream
         return
     target = Path(os.path.realpath(path))  # a link keeps pointing at the file
@@ -55,4 +56,4 @@ def write_lines(path: StrPath, lines: Iterable[str]) -> None:
         if os.fspath(path).lower().endswith(".gz"):
             write = stack.enter_context(gzip.GzipFile("", "wb", 6, stream, mtime=0)).write
         for line in lines:
-            write(f"{line}\n".encode())
+            write(f"{line}\n".encode(errors="backslashreplace"))

@@ -1,5 +1,7 @@
 """Reading a problem, or a table of units, from a file."""
 
+import collections
+import math
 import os
 from collections.abc import Sequence
 from typing import Any, Literal
@@ -63,8 +65,7 @@ def read(
                 "batch needs them alike; the command can solve such a file",
                 line,
             )
-    largest = [max(r.fields[n].size for r in records if n in r.fields) for n in _keys(records)]
-    source.check_size(8 * len(records) * sum(largest), "the batch, padded to one size,")
+    source.check_size(_padded_bytes(records), "the batch, padded to one size,")
     return stacked(records)
 
 
@@ -132,5 +133,10 @@ def _traits(record: Record) -> str:
     return f"a {record.kind.__name__} with {options} and batch shape {record.layout.batch_shape}"
 
 
-def _keys(records: list[Record]) -> set[str]:
-    return {name for record in records for name in record.fields}
+def _padded_bytes(records: list[Record]) -> int:
+    largest: collections.Counter[str] = collections.Counter()
+    for record in records:
+        largest |= collections.Counter(record.layout.sizes)
+    given = {records[0].kind._fields[name] for record in records for name in record.fields}
+    each = sum(math.prod(field.shape(largest)) for field in given)
+    return 8 * each * len(records) * records[0].count

@@ -52,6 +52,11 @@ class Sheet:
     def error(self, cause: str, row: Row | None = None) -> FileError:
         return self.source.error(cause, row.line if row else None)
 
+    @property
+    def empty(self) -> str:
+        """What a cell that reads as empty may be."""
+        return "an empty cell" + ("" if self.delimiter else " or a formula with no saved value")
+
     def numbers(self, cells: Sequence[tuple[Row, int, str]]) -> np.ndarray:
         """The values of cells given as (row, column, what it is), under one decimal mark."""
         readings = []
@@ -59,7 +64,7 @@ class Sheet:
             stored = row.stored.get(column)
             own = typed_readings(row.cell(column)) if stored is None else {".": stored, ",": stored}
             if not own:
-                got = excerpt(row.cell(column)) if row.cell(column) else "an empty cell"
+                got = excerpt(row.cell(column)) if row.cell(column) else self.empty
                 raise self.error(f"{what}: got {got}, expected a number", row)
             readings.append(own)
         mark = self.source.decimal or self._decimal_mark(cells, readings)

@@ -1,6 +1,7 @@
 """Writing rows as CSV or xlsx, so that a spreadsheet never takes a name for a formula."""
 
 import csv
+import functools
 import io
 import math
 import re
@@ -33,10 +34,15 @@ def csv_text(rows: Iterable[Cells], delimiter: str = ",") -> str:
 
 def _csv_cell(value: Any) -> Any:
     if isinstance(value, str):
-        value = printable(value)
-        # Where the list separator is a semicolon, a spreadsheet starts a new cell after each.
-        return ";".join(f"'{part}" if _FORMULA.match(part) else part for part in value.split(";"))
+        return _guarded(value)
     return None if isinstance(value, float) and math.isnan(value) else value
+
+
+@functools.lru_cache(maxsize=4096)
+def _guarded(text: str) -> str:
+    # Where the list separator is a semicolon, a spreadsheet starts a new cell after each.
+    parts = printable(text).split(";")
+    return ";".join(f"'{part}" if _FORMULA.match(part) else part for part in parts)
 
 
 def write_workbook(stream: IO[bytes], title: str, rows: Iterable[Cells]) -> None:

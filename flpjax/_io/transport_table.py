@@ -104,7 +104,7 @@ def _values(sheet: Sheet, table: layouts.Table) -> _Values:
     wanted = [route for route, flag in zip(routes, is_open, strict=True) if flag]
     for row, column, what in wanted:
         if not row.cell(column):
-            raise sheet.error(f"{what} is an empty cell: write its cost, or - if closed", row)
+            raise sheet.error(f"{what} is {sheet.empty}: write its cost, or - if closed", row)
     if table.supply is not None:
         rows = zip(table.sources, sources, strict=True)
         wanted += [(row, table.supply, f"the supply of {source}") for row, source in rows]

@@ -56,6 +56,13 @@ def test_dea_in_every_style(flpjax):
     assert "<svg" in Path("frontier.svg").read_text(encoding="utf-8")
 
 
+def test_dea_names_a_unit_that_it_cannot_score(flpjax):
+    Path("branches.csv").write_text(Path("branches.csv").read_text() + "Kelby,-3,20,100,400\n")
+    run = flpjax(DEA)
+    assert run.code == 1 and run.words("Kelby") == ["Kelby", "INVALID_INPUT"]
+    assert "the first 'Kelby'" in run.err and "negative" in run.err
+
+
 def test_dea_names_a_missing_column(flpjax):
     run = flpjax(DEA.replace("rent", "rents"))
     assert (run.code, run.out) == (2, "") and "did you mean 'rent'" in run.err

@@ -74,6 +74,13 @@ def test_lines_of_different_sizes_are_padded(tmp_path):
     assert problem.upper.tolist() == [[1, np.inf], [np.inf, 0]]
 
 
+def test_padding_counts_towards_the_size_limit(tmp_path):
+    wide = {"type": "Program", "c": [0] * 200}
+    tall = {"type": "Program", "c": [0], "A_ub": [[0]] * 200, "b_ub": [0] * 200}
+    with pytest.raises(ValueError, match="padded to one size, is too large"):
+        flp.read(saved(tmp_path, "p.json", json.dumps([wide, tall])), max_bytes=100_000)
+
+
 def test_empty_blocks_and_null_fields_are_absent(tmp_path):
     text = LINE.replace("}", ', "A_ub": [], "b_ub": [], "d": null, "comment": "x"}')
     assert_same(flp.read(saved(tmp_path, "p.json", text)), flp.Program([1, 2], upper=[1, np.inf]))
