@@ -105,7 +105,7 @@ def proves_sign(form: LinearForm, objective: Objective, rows: Array, tolerance: 
     """Whether the multipliers `rows` prove that the denominator is nowhere negative."""
     one = jnp.ones_like(objective.d0)
     bound = upper_bound(form, Affine.blend(objective, 0 * one, -one), rows, tolerance)
-    return bound.holds(tolerance) & Residual(bound.value, bound.size).within(tolerance.residual)
+    return bound.holds(tolerance.residual) & Residual(bound.value, bound.size).within(tolerance.residual)
 
 
 def _side(objective: Objective, x: Array, zero: Array) -> Array:

@@ -58,7 +58,7 @@ def verify(
     unbounded, vanishing = (
         is_status(status, s) for s in (Status.UNBOUNDED, Status.BAD_DENOMINATOR)
     )
-    has_value = optimal | asymptotic
+    has_value, infeasible = optimal | asymptotic, is_status(status, Status.INFEASIBLE)
     value = jnp.where(has_value, claim.value, 0)
 
     point = point_violations(form, x, x_size)
@@ -80,9 +80,12 @@ def verify(
     function = Affine.blend(objective, has_value.astype(x.dtype), jnp.where(vanishing, 1, -value))
     trust, gap_size = weigh(form, function, weighed_own, claim.multipliers, row_size)
     trust = jnp.where(has_value, trust, 1)
-    bound = upper_bound(form, function, claim.multipliers, tolerance, trust, bound_multipliers)
-    # Below this, the allowance is smaller than the rounding of the check itself.
-    proven = bound.holds(tolerance) & (trust * residual >= jnp.finfo(x.dtype).eps)
+    # A proof of infeasibility has no gap to show its errors, so it may drop only rounding.
+    eps = jnp.finfo(x.dtype).eps
+    negligible = tolerance._replace(residual=jnp.where(infeasible, 2 * eps, residual))
+    bound = upper_bound(form, function, claim.multipliers, negligible, trust, bound_multipliers)
+    proven = bound.holds(jnp.where(infeasible, zero, residual))
+    proven &= trust * residual >= eps  # else the allowance is below the check's own rounding
     negative = proven & (bound.value < -zero * bound.size)
     gap = Residual(jnp.abs(bound.value), gap_size)
     attained = Residual(jnp.abs(numerator - value * denominator), own).within(residual)
@@ -95,7 +98,7 @@ def verify(
         | (asymptotic & feasible & ray_holds & negative)
         | (unbounded & feasible & (ray_holds | (at_pole & (claim.ray == 0).all())))
         | (vanishing & feasible & proven & Residual(bound.value, bound.size).within(residual))
-        | (is_status(status, Status.INFEASIBLE) & negative)
+        | (infeasible & negative)
     )
     primal_residual = jnp.maximum(point.worst(), ray_residual)
     return Findings(ok, feasible, positive, bound, primal_residual, gap.worst())

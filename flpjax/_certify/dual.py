@@ -43,8 +43,8 @@ class Bound(NamedTuple):
     stationarity: Residual  # (n,) what the multipliers leave of the slope
     signs_hold: Array  # ()
 
-    def holds(self, tolerance: Tolerance) -> Array:
-        return self.signs_hold & self.stationarity.within(tolerance.residual)
+    def holds(self, tolerance: Array) -> Array:
+        return self.signs_hold & self.stationarity.within(tolerance)
 
 
 def upper_bound(

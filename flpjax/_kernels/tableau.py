@@ -84,10 +84,6 @@ class Tableau:
         return Table(
             kept + factors[:, None] * new_rows,
             jnp.where(in_slot, 0, table.costs) + costs * new_rows,
-            jnp.where(
-                in_slot,
-                sizes[:, None] * jnp.abs(inverse),
-                spread(table.sizes, costs, sizes[:, None], new_rows),
-            ),
+            spread(table.sizes, costs, sizes[:, None], new_rows),
             larger(jnp.where(in_slot[0], 1, table.lengths), length * jnp.abs(new_row)),
         )

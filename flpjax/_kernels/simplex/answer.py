@@ -88,4 +88,6 @@ def _refine(
 
     rounds = state.thresholds.refinements.astype(np.int32)
     values, refined = lax.fori_loop(np.int32(0), rounds, refine, (state.basic.value, prices.values))
-    return values, prices._replace(values=refined)
+    # What no rounding has touched is exact already.
+    values = jnp.where(state.basic.size > 0, values, state.basic.value)
+    return values, prices._replace(values=jnp.where(prices.noise > 0, refined, prices.values))
