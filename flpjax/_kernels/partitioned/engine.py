@@ -1,0 +1,163 @@
+"""Kim's partitioned basis as an `Engine` of the simplex method."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from flpjax._kernels.indexing import at, larger, pick, settled
+from flpjax._kernels.partitioned.basis import Basis, Update
+from flpjax._kernels.partitioned.block import Block, for_each
+from flpjax._kernels.ratio import Ratio
+from flpjax._kernels.simplex.engine import Column, Layout, Prices, cleared
+from flpjax._kernels.simplex.thresholds import Thresholds
+from flpjax._kernels.tableau import Table, Tableau
+from flpjax._problems.linear_form import LinearForm, Objective
+
+_MOST_BIAS = 1e3
+
+
+class Factors(NamedTuple):
+    basis: Basis
+    # A swap moves a basic variable to another position, while it keeps its row of the `Layout`.
+    position: Array  # (m,) of each row
+    row: Array  # (m,) of each position
+    table: Table  # the cost rows of the tableau, and none of its entries
+    typical_costs: Array  # (2,) of N and D; fixed during the run
+
+
+@dataclasses.dataclass(frozen=True)
+class PartitionedEngine:
+    """It needs the rows listed block by block, and then the coupling rows."""
+
+    kind: type[Block]
+
+    def scale(self, form: LinearForm, thresholds: Thresholds) -> Array:
+        return self.kind.units(form, thresholds)
+
+    def start(self, form: LinearForm, objective: Objective, scale: Array) -> Factors:
+        m, n = form.shape
+        blocks = self.kind.of_activities(form, scale)
+        basis = Basis.uncoupled(blocks, m - blocks.keys.size, scale.dtype)
+        rows = jnp.arange(m, dtype=np.int32)
+        costs = jnp.stack([objective.c, objective.d]) * scale[None, :n]
+        table = Table(costs[:0], costs, jnp.abs(costs), jnp.ones(n, scale.dtype))
+        return Factors(basis, rows, rows, table, jax.vmap(typical)(jnp.abs(costs)))
+
+    def ratio_prices(
+        self,
+        form: LinearForm,
+        factors: Factors,
+        layout: Layout,
+        weights: Array,
+        thresholds: Thresholds,
+    ) -> Prices:
+        return Tableau().ratio_prices(form, factors.table, layout, weights, thresholds)
+
+    def rank_repairs(self, factors: Factors, ratio: Ratio, scores: Array) -> Array:
+        """Among the moves that phase 1 may make, prefers those that harm the ratio least."""
+        here = jnp.where(ratio.defined, ratio.numerator / ratio.denominator, 0)
+        costs, usual = factors.table.costs, factors.typical_costs
+        prices = (costs[0] - here * costs[1]) * (2 / larger(usual[0], jnp.abs(here) * usual[1]))
+        weight = 1 + jnp.where(jnp.abs(prices) < _MOST_BIAS, jnp.abs(prices), _MOST_BIAS)
+        return jnp.where((prices > 0) == (scores > 0), scores * weight, scores / weight)
+
+    def combine(self, form: LinearForm, factors: Factors, layout: Layout, weights: Array) -> Array:
+        multipliers = factors.basis.solve_transposed(pick(weights, factors.row))
+        return _slot_prices(factors.basis, layout, *multipliers)
+
+    def apply(self, form: LinearForm, factors: Factors, layout: Layout, changes: Array) -> Array:
+        n = changes.size
+        place = layout.place[n:]
+        rows = jnp.where(place < n, pick(changes, jnp.minimum(place, n - 1)), 0)
+        return pick(factors.basis.solve(rows), factors.position)
+
+    def lengths(self, factors: Factors) -> Array:
+        return Tableau().lengths(factors.table)
+
+    def column(
+        self,
+        form: LinearForm,
+        factors: Factors,
+        layout: Layout,
+        slot: Array,
+        thresholds: Thresholds,
+    ) -> Column:
+        basis = factors.basis
+        address = settled(_address(at(layout.nonbasic, slot), form.shape[1], basis))
+        incoming = settled(basis.incoming(*address, thresholds.drop))
+        entries = cleared(-pick(basis.column(incoming), factors.position), thresholds.drop)
+        _, costs, extra = Tableau().column(form, factors.table, layout, slot, thresholds)
+        return Column(settled(entries), costs, (incoming, extra))
+
+    def pivot(
+        self,
+        form: LinearForm,
+        factors: Factors,
+        layout: Layout,
+        column: Column,
+        row: Array,
+        slot: Array,
+        exchanges: Array,
+        thresholds: Thresholds,
+    ) -> Factors:
+        basis, (incoming, extra) = factors.basis, column.extra
+        position = settled(at(factors.position, row))
+        inverse = jnp.where(exchanges, 1 / at(column.entries, row), 0)
+        potentials, tolls = basis.row(position)
+        update, link = basis.update_for(position, incoming)
+        update, link = settled((jnp.where(exchanges, update, 0), link))
+        schur_row = -inverse * cleared(tolls, thresholds.drop)
+
+        swaps = update == int(Update.KEY_SWAPS_THEN_LEAVES)
+        other = jnp.where(swaps, basis.blocks.keys.size + link, position)
+        other_row = settled(at(factors.row, other))
+
+        # The cost rows change as in a tableau whose only row is the pivot's.
+        table = factors.table._replace(entries=_slot_prices(basis, layout, potentials, tolls)[None])
+        in_table = Column(at(column.entries, row)[None], column.costs, extra)
+        table = Tableau().pivot(form, table, layout, in_table, 0 * row, slot, exchanges, thresholds)
+        return factors._replace(
+            basis=basis.exchanged(position, incoming, update, link, schur_row, thresholds.drop),
+            position=_traded(factors.position, position, other),
+            row=_traded(factors.row, row, other_row),
+            table=table._replace(entries=factors.table.entries),
+        )
+
+
+def typical(values: Array) -> Array:
+    """About the geometric mean of the positive values, from their bits; 1 if there are none."""
+    bits = lax.bitcast_convert_type(values.astype(np.float32), np.int32)
+    total, count = jnp.where(bits > 0, bits, 0).astype(np.float32).sum(), (bits > 0).sum()
+    mean = lax.bitcast_convert_type((total / count.astype(np.float32)).astype(np.int32), np.float32)
+    return jnp.where((count > 0) & jnp.isfinite(mean), mean, 1).astype(values.dtype)
+
+
+def _address(variable: Array, n: int, basis: Basis) -> tuple[Array, Array, Array]:
+    """A variable's block, its index there, and its coupling row; that is negative if it has none."""
+    count, height = basis.blocks.keys.shape
+    width, own_rows = n // count, count * height
+    row = jnp.clip(variable - n, 0, own_rows - 1)
+    return (
+        jnp.where(variable < n, variable // width, row // height),
+        jnp.where(variable < n, variable % width, width + row % height),
+        variable - n - own_rows,
+    )
+
+
+def _slot_prices(basis: Basis, layout: Layout, potentials: Array, tolls: Array) -> Array:
+    """The combination of the rows of T that has these multipliers."""
+
+    def prices(block: Any, potentials: Array) -> Array:
+        return block.prices(potentials, tolls)
+
+    variables = -for_each(basis.blocks, prices, potentials)
+    every = settled(jnp.concatenate([variables.ravel(), potentials.ravel(), tolls]))
+    return pick(every, layout.nonbasic)
+
+
+def _traded(permutation: Array, one: Array, other: Array) -> Array:
+    return jnp.where(permutation == one, other, jnp.where(permutation == other, one, permutation))

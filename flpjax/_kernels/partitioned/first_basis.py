@@ -1,0 +1,106 @@
+"""A run's first basis, set up in all the blocks at once rather than by a pivot for each key."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from flpjax._kernels.indexing import largest, one_hot, pick
+from flpjax._kernels.partitioned.block import for_each
+from flpjax._kernels.protocol import Task
+from flpjax._kernels.simplex.engine import Layout
+from flpjax._problems.linear_form import LinearForm
+
+# A wanted variable with no larger pivot in its own block is left to the simplex method's own steps.
+_LEAST_PIVOT = 0.01
+
+
+def with_wanted_keys(form: LinearForm, task: Task, blocks: Any) -> Any:
+    """Makes keys of as many of the task's basic variables as fit, in place of spare activities.
+
+    For a start that is only a point, the variables between their bounds fill the equalities.
+    """
+    (count, height), n = blocks.keys.shape, form.shape[1]
+    width, only_point = n // count, ~task.cold & task.basic[n:].all()
+    between = (form.lower < task.x) & (task.x < form.upper)
+    wanted = jnp.where(only_point, between, task.basic[:n]).reshape(count, width)
+    spare = jnp.where(only_point, form.equality, ~task.basic[n:])
+    spare = spare[: count * height].reshape(count, height)
+
+    def bring_in(block: Any, waiting: Array, spare: Array) -> tuple[Any, Array]:
+        index, found = largest(waiting.astype(np.float32))
+        column = block.column(index)
+        candidates = spare & (block.keys >= width) & (jnp.abs(column) >= _LEAST_PIVOT)
+        position, fits = largest(jnp.where(candidates, jnp.abs(column), 0))
+        block = block.exchanged(position, index, column, found & fits)
+        return block, waiting & ~one_hot(index, width)
+
+    def turn(carry: tuple[Any, Array]) -> tuple[Any, Array]:
+        blocks, waiting = carry
+        return for_each(blocks, bring_in, waiting, spare, out_axes=(blocks.axes(), 0))
+
+    return lax.while_loop(lambda carry: carry[1].any(), turn, (blocks, wanted))[0]
+
+
+def layout_of(keys: Array, m: int, n: int) -> Layout:
+    """Each key takes the row of its position, and leaves its slot to that row's activity.
+
+    So every other variable is where it would be in the basis of all activities.
+    """
+    count, height = keys.shape
+    width = n // count
+    rows = lax.iota(np.int32, count * height).reshape(keys.shape)
+    blocks = lax.broadcasted_iota(np.int32, keys.shape, 0)
+    basic = jnp.where(keys < width, blocks * width + keys, n + rows).ravel()
+    basic = jnp.concatenate([basic, n + jnp.arange(count * height, m, dtype=np.int32)])
+    holds = keys[:, :, None] == lax.iota(np.int32, width)[None, None, :]
+    row = jnp.where(holds, rows[:, :, None], -1).max(1).ravel()
+    nonbasic = jnp.where(row >= 0, n + row, lax.iota(np.int32, n))
+    # Trading places in pairs makes the permutation its own inverse.
+    return Layout(basic, nonbasic, jnp.concatenate([nonbasic, basic]))
+
+
+def key_values(
+    form: LinearForm, blocks: Any, layout: Layout, scale: Array, x: Array
+) -> tuple[Array, Array]:
+    """`x` with the keys' values that fill their blocks' rows, and the sizes of its terms."""
+    n, shape = x.size, blocks.keys.shape
+    own_rows = blocks.keys.size
+    is_key = layout.place[:n] >= n
+    resting = jnp.where(is_key, 0, x)
+    limits = jnp.where(layout.basic < n, form.rhs, 0)
+
+    def solved(blocks: Any, rows: Array, others: Array) -> Array:
+        rows = (rows / scale[n:])[:own_rows].reshape(shape)
+        keys = for_each(blocks, lambda block, rows: block.solve(rows), rows).ravel()
+        keys = pick(keys, jnp.where(is_key, layout.place[:n] - n, 0))
+        return jnp.where(is_key, keys * scale[:n], others)
+
+    row_sizes = jnp.abs(limits) + form.matrix.magnitude().times(jnp.abs(resting))
+    return (
+        solved(blocks, limits - form.matrix.times(resting), x),
+        solved(blocks.magnitude(), row_sizes, jnp.abs(x)),
+    )
+
+
+def reduced_costs(
+    form: LinearForm, blocks: Any, layout: Layout, scale: Array, costs: Array
+) -> tuple[Array, Array]:
+    """The reduced `costs` of each slot, and the sizes of their terms."""
+    m, n = form.shape
+    every = jnp.concatenate([costs * scale[:n], jnp.zeros(m, costs.dtype)])
+    of_keys = pick(every, layout.basic[: blocks.keys.size]).reshape(blocks.keys.shape)
+
+    def multipliers(blocks: Any, weights: Array) -> Array:
+        own = for_each(blocks, lambda block, weights: block.solve_transposed(weights), weights)
+        return jnp.pad(own.ravel(), (0, m - own.size)) / scale[n:]
+
+    def by_slot(variables: Array, activities: Array) -> Array:
+        return pick(jnp.concatenate([variables, activities]) * scale, layout.nonbasic)
+
+    rows, sizes = multipliers(blocks, of_keys), multipliers(blocks.magnitude(), jnp.abs(of_keys))
+    return (
+        by_slot(costs - form.matrix.transposed_times(rows), rows),
+        by_slot(jnp.abs(costs) + form.matrix.magnitude().transposed_times(sizes), sizes),
+    )

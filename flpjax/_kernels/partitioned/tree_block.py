@@ -1,0 +1,83 @@
+"""One good's node balances, whose keys are a spanning tree."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from flpjax._kernels.indexing import at, one_hot, pick
+from flpjax._kernels.simplex.thresholds import Thresholds
+from flpjax._kernels.tree.paths import Cycle, Tree
+from flpjax._problems.block_matrices import CommodityMatrix
+from flpjax._problems.linear_form import LinearForm
+
+
+class TreeBlock(NamedTuple):
+    """A `Block` of a `CommodityMatrix`.
+
+    The activity of a node's balance is an arc from the tree's root to that node. It is fixed at
+    the supply, so once it has left the tree it never returns, and only real arcs need a column.
+    """
+
+    tail: Array  # (E,) shared
+    head: Array  # (E,) shared
+    keys: Array  # (N,) the arc in each slot of the tree, or E plus a node
+    tree: Tree
+
+    @staticmethod
+    def units(form: LinearForm, thresholds: Thresholds) -> Array:
+        return jnp.ones(sum(form.shape), form.rhs.dtype)
+
+    @classmethod
+    def of_activities(cls, form: LinearForm, scale: Array) -> "TreeBlock":
+        assert isinstance(form.matrix, CommodityMatrix)
+        graph, goods = form.matrix.graph, form.matrix.goods
+        star = Tree.star(graph.nodes)
+        keys = graph.tail.size + np.arange(graph.nodes, dtype=np.int32)
+        stacked = jax.tree.map(
+            lambda leaf: jnp.broadcast_to(leaf, (goods, *leaf.shape)),
+            (keys, star._replace(loads=-star.loads)),
+        )
+        return cls(graph.tail, graph.head, *stacked)
+
+    def axes(self) -> Any:
+        return self._make([None, None, 0, jax.tree.map(lambda _: 0, self.tree)])
+
+    def column(self, index: Array) -> Array:
+        return -self._cycle(index).signs.astype(float)
+
+    def remainder(self, index: Array, column: Array) -> Array:
+        return one_hot(index, self.tail.size).astype(column.dtype) - self.load(column)
+
+    def solve(self, rows: Array) -> Array:
+        return self.tree.flows(rows)
+
+    def solve_transposed(self, weights: Array) -> Array:
+        return self.tree.potentials(weights)
+
+    def load(self, values: Array) -> Array:
+        arcs = lax.iota(np.int32, self.tail.size)
+        return jnp.where(self.keys[:, None] == arcs[None, :], values[:, None], 0).sum(0)
+
+    def charges(self, tolls: Array) -> Array:
+        arcs = self.tail.size
+        return jnp.where(self.keys < arcs, pick(tolls, jnp.minimum(self.keys, arcs - 1)), 0)
+
+    def prices(self, potentials: Array, tolls: Array) -> Array:
+        return pick(potentials, self.tail) - pick(potentials, self.head) + tolls
+
+    def magnitude(self) -> "TreeBlock":
+        return self._replace(tree=self.tree._replace(loads=jnp.abs(self.tree.loads)))
+
+    def exchanged(
+        self, position: Array, index: Array, column: Array, happens: Array
+    ) -> "TreeBlock":
+        return self._replace(
+            keys=jnp.where(one_hot(position, self.keys.size) & happens, index, self.keys),
+            tree=self.tree.exchange(self._cycle(index), position, happens),
+        )
+
+    def _cycle(self, arc: Array) -> Cycle:
+        return self.tree.cycle(at(self.tail, arc), at(self.head, arc))
