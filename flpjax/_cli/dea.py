@@ -38,12 +38,18 @@ def run(arguments: argparse.Namespace) -> int:
         results = list(_results(units, result))
         show(count)
         if rounds:
+            finished: list[int] = []
+
+            def advance(more_rounds: int) -> None:
+                finished.append(more_rounds)
+                show(count * (1 + sum(finished)))
+
             model |= {"seed": arguments.seed, "confidence": arguments.confidence}
+            model |= {"progress": advance}
             interval = flpjax.dea.bootstrap(units.inputs, units.outputs, rounds=rounds, **model)
             for name in _INTERVAL:
                 for own, value in zip(results, getattr(interval, name).tolist(), strict=True):
                     own[name] = value
-            show(count * (1 + rounds))
 
     counts = collections.Counter(own["status"] for own in results)
     with output.gathering():
@@ -55,7 +61,9 @@ def run(arguments: argparse.Namespace) -> int:
             rows = [_columns(own) for own in results]
             output.add_rows(list(rows[0]), (list(row.values()) for row in rows))
         if arguments.plot:
-            save_picture(arguments.plot, flpjax.plot.frontier(units.inputs, units.outputs, result))
+            labels = {key: getattr(units, key) for key in ("names", "input_names", "output_names")}
+            picture = flpjax.plot.frontier(units.inputs, units.outputs, result, **labels)
+            save_picture(arguments.plot, picture)
     if counts["OPTIMAL"] == count:
         return ALL_OPTIMAL
     for status, number in counts.items():

@@ -1,5 +1,6 @@
 """The picture that suits what was solved."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -27,11 +28,13 @@ class Picture:
         status, value, iterations = np.concatenate(self.figures).T
         if len(status) == 1 and self.first.entry.record and self.first.has_point:
             record, solution = self.first.instance(), self.first.alone()
-            if record.kind.__name__ == "Program" and record.layout.variable_shape == (2,):
-                return flpjax.plot.plane(record.problem())
+            sizes = record.layout.sizes
+            if record.kind.__name__ == "Program" and sizes["n"] - sizes.get("k", 0) <= 2:
+                with contextlib.suppress(ValueError):  # unless just two variables are left free
+                    return flpjax.plot.plane(record.problem())
             if record.kind.__name__ == "Transport":
                 return flpjax.plot.transport(record.problem(), solution)
-            if record.kind.__name__ == "Network":
+            if record.kind.__name__ in ("Network", "Multicommodity"):
                 return flpjax.plot.network(record.problem(), solution)
         blank: Any = np.zeros((len(status), 0))
         fields: dict[str, Any] = dict.fromkeys(("x", "ray", "basis"), blank)

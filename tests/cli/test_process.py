@@ -150,7 +150,7 @@ def test_a_bare_install_runs_every_sample(tmp_path, origin):
     if origin == "git" and not (shutil.which("git") and (ROOT / ".git").exists()):
         pytest.skip("this is not a git checkout")
     clean = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    clean["FLPJAX_CACHE"] = str(tmp_path / "cache")
+    clean.setdefault("FLPJAX_CACHE", str(tmp_path / "cache"))
     venv.create(tmp_path / "venv", with_pip=True)
     scripts = tmp_path / "venv" / ("Scripts" if os.name == "nt" else "bin")
     package = f"git+{ROOT.as_uri()}"
