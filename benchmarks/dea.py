@@ -109,7 +109,7 @@ def schools(rounds: int = 1000) -> Iterator[Row]:
 
 
 def growth() -> Iterator[Row]:
-    flp.dea.efficiency(*firms(10))
+    flp.dea.efficiency(*firms(1_000))
     for units in (1_000, 10_000, 100_000):
         call = functools.partial(flp.dea.efficiency, *firms(units))
         seconds, result = timed(call)

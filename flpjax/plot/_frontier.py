@@ -92,15 +92,20 @@ def frontier(
         ways = np.stack([points, targets, np.full_like(points, np.nan)], 1)[behind].reshape(-1, 2)
         ax.plot(*ways.T, color=GREY, linewidth=0.7, linestyle="--", label="way to target")
     size = 30 if len(points) <= _MOST_PROJECTED else 9
-    ax.scatter(*points[behind].T, s=size, c=BLUE, linewidths=0, label="inefficient", zorder=3)
-    ax.scatter(*points[efficient].T, s=36, c=GREEN, marker="D", label="efficient", zorder=4)
+    across, up = points.T
+    ax.scatter(
+        across[behind], up[behind], s=size, c=BLUE, linewidths=0, label="inefficient", zorder=3
+    )
+    ax.scatter(
+        across[efficient], up[efficient], s=36, c=GREEN, marker="D", label="efficient", zorder=4
+    )
     named = shown if shown.sum() <= _MOST_NAMED else efficient & (efficient.sum() <= _MOST_NAMED)
-    unit_names = _canvas.labels(names, len(points))
-    for unit in np.flatnonzero(named):
-        place = tuple(points[unit])
-        ax.annotate(
-            unit_names[unit], place, (5, 4), textcoords="offset points", fontsize="small", **PLAIN
-        )
+    _name_units(
+        ax,
+        points,
+        _canvas.labels(names, len(points)),
+        [*np.flatnonzero(named & efficient), *np.flatnonzero(named & behind)],
+    )
 
     ax.set_xlabel(titles[0], **PLAIN)
     ax.set_ylabel(titles[1], **PLAIN)
@@ -110,6 +115,17 @@ def frontier(
     ax.set_title(title if shown.all() else f"{title} ({(~shown).sum():,} not drawn)")
     _canvas.legend(ax, ncols=2)
     return figure
+
+
+def _name_units(ax: Axes, points: np.ndarray, names: list[str], units: list[int]) -> None:
+    """Labels the units in turn, passing over any whose label would cover an earlier one."""
+    room = 0.025 * np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
+    done: list[int] = []
+    for unit in units:
+        if not (np.abs(points[done] - points[unit]) < room).all(1).any():
+            done.append(unit)
+            style = {"textcoords": "offset points", "fontsize": "small", **PLAIN}
+            ax.annotate(names[unit], tuple(points[unit]), (5, 4), **style)
 
 
 def _sizes(

@@ -38,7 +38,7 @@ def _hops(tail: np.ndarray, head: np.ndarray, nodes: int, sources: np.ndarray) -
             break
         hops[ends[arc], source] = np.minimum(hops[ends[arc], source], level + 1)
     connected = np.isfinite(hops)
-    return np.where(connected, hops, hops[connected].max() + 1)
+    return np.where(connected, hops, hops[connected].max() / 2 + 1)  # parts stay close
 
 
 def _classical_scaling(hops: np.ndarray) -> np.ndarray:

@@ -162,7 +162,13 @@ def _draw_nodes(ax: Axes, points: np.ndarray, supply: np.ndarray, radius: float)
         if chosen.any():
             size = (2 * radius) ** 2
             ax.scatter(
-                *points[chosen].T, s=size, c=color, edgecolors="#444444", label=label, zorder=4
+                points[chosen, 0],
+                points[chosen, 1],
+                s=size,
+                c=color,
+                edgecolors="#444444",
+                label=label,
+                zorder=4,
             )
 
 

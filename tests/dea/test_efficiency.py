@@ -149,13 +149,13 @@ def test_variable_returns_allow_losses_on_the_side_that_is_not_scaled():
 def test_memory_grows_linearly():
     def peak(units):
         x, y = firms(units)
+        flp.dea.efficiency(x, y)  # compiling would count too
         tracemalloc.start()
-        flp.dea.efficiency(x, y, returns="variable")
+        flp.dea.efficiency(x, y)
         _, most = tracemalloc.get_traced_memory()
         tracemalloc.stop()
         return most
 
-    flp.dea.efficiency(*firms(10))
     assert peak(10_000) < 12 * peak(1_000)
 
 

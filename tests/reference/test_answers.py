@@ -115,8 +115,11 @@ def test_float32_supplies_that_balance_only_to_rounding():
     assert_agree(solution, expected.status, expected.value, rtol=1e-4)
 
 
-def test_netlib(floats_only):
+@pytest.mark.parametrize("large", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_netlib(large, floats_only):
     for name, known in json.loads(data.data_path("netlib", "optima.json").read_text()).items():
+        if (known["rows"] > 200) != large:
+            continue
         problem = flp.Program(**peers.read_mps(data.data_path("netlib", f"{name}.mps")))
         solution = flp.reference.solve(problem)
         assert solution.success and solution.value == pytest.approx(known["highs"], rel=1e-9), name
