@@ -102,7 +102,7 @@ def weigh(
         return own + finite(jnp.min(terms, initial=jnp.inf))
 
     own = jax.lax.cond(load > _LEVERAGE * own, least_term, lambda: own)
-    trust = jnp.where(load > _LEVERAGE * own, _LEVERAGE * own / load, 1)
+    trust = jnp.where((load > _LEVERAGE * own) & (own > 0), _LEVERAGE * own / load, 1)
     return trust, own + trust * load
 
 

@@ -42,6 +42,18 @@ def at(array: Array, index: Array, axis: int = -1) -> Array:
     )
 
 
+def put(array: Array, index: Array, value: Array) -> Array:
+    """A vector with one entry replaced, for an index known to be in range."""
+    return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
+
+
+def first_of(conditions: list[Array], choices: list[Any], default: Any) -> Array:
+    """`jnp.select` without the reduction that it compiles to."""
+    for condition, choice in zip(reversed(conditions), reversed(choices), strict=True):
+        default = jnp.where(condition, choice, default)
+    return default
+
+
 def pick(array: Array, indices: Array) -> Array:
     """`array[indices]`, for indices known to be in range."""
     return array.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)

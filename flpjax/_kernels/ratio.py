@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from flpjax._certify.claim import Claim
+from flpjax._kernels.indexing import first_of, larger, settled
 from flpjax._problems.linear_form import Objective, dot
 from flpjax._status import Status
 
@@ -60,8 +61,8 @@ class Ratio(NamedTuple):
         return Ratio(
             self.numerator + numerator,
             self.denominator + denominator,
-            jnp.maximum(self.numerator_size, jnp.abs(numerator)),
-            jnp.maximum(self.denominator_size, jnp.abs(denominator)),
+            larger(self.numerator_size, jnp.abs(numerator)),
+            larger(self.denominator_size, jnp.abs(denominator)),
             self.best,
         )
 
@@ -103,7 +104,7 @@ def conclude(
     growth = dot(objective.d, ray)
     grows = growth > noise * dot(jnp.abs(objective.d), jnp.abs(ray))
     approached = grows & (shortfall > 4 * noise * size)
-    status = jnp.select(
+    status = first_of(
         [cut_short, ~feasible, ratio.unbounded, best == -jnp.inf, approached],
         [
             np.int32(Status.ITERATION_LIMIT),
@@ -114,6 +115,7 @@ def conclude(
         ],
         np.int32(Status.OPTIMAL),
     )
+    status = settled(status)
     optimal = status == int(Status.OPTIMAL)
     # From a 0/0 point the ratio is λ all along the ray that set it.
     leaves_origin = optimal & ~ratio.defined

@@ -15,7 +15,7 @@ from jax import Array
 
 from flpjax._certify.claim import Claim, Findings, is_status, verify
 from flpjax._certify.tolerance import Residual, Tolerance
-from flpjax._kernels.indexing import choose
+from flpjax._kernels.indexing import choose, first_of, settled
 from flpjax._kernels.protocol import Kernel, Outcome, Task
 from flpjax._kernels.restart import Position, basis_codes, first_position, next_position
 from flpjax._problems.linear_form import LinearForm, Objective, dot
@@ -112,8 +112,9 @@ class Supervisor:
     def review(self, context: Context, job: Job, state: Any) -> Job:
         task = _task(context, job)
         outcome = self.kernel.result(context.form, task, state)
-        claim = _past_zero(task.objective, outcome.claim, ~job.sign_proven)
+        claim = settled(_past_zero(task.objective, outcome.claim, ~job.sign_proven))
         findings = verify(context.form, task.objective, claim, context.tolerance)
+        findings = findings._replace(ok=settled(findings.ok), feasible=settled(findings.feasible))
         return _decide(context, job, task.objective, outcome._replace(claim=claim), findings)
 
     def conclude(self, context: Context, job: Job) -> Solution:
@@ -144,10 +145,11 @@ def _task(context: Context, job: Job) -> Task:
     lowest = Objective(-ratio.d, jnp.zeros_like(ratio.d), -ratio.d0, jnp.ones_like(ratio.d0))
     resumed = next_position(form, job.claim.x, job.basic, job.failures)
     position = choose(job.restarts == 0, context.origin, resumed)
+    objective, x, basic = settled((choose(job.sign_proven, ratio, lowest), *position[:2]))
     return Task(
-        choose(job.sign_proven, ratio, lowest),
-        position.x,
-        position.basic,
+        objective,
+        x,
+        basic,
         position.cold,
         job.failures,
         job.restarts,
@@ -181,6 +183,8 @@ def _decide(
     proof = Residual(bound.value + claim.value, bound.size - jnp.abs(claim.value))
     proves_sign = ~job.sign_proven & ~other_sign & optimal & proof.within(residual)
 
+    other_sign, proves_sign = settled((other_sign, proves_sign))
+
     # An infinite ratio found where D = 0 needs a point where it is not. Doubting the sign gets one.
     lacks_point = is_status(claim.status, Status.UNBOUNDED) & ~findings.positive & ~job.has_witness
     doubts_sign = job.sign_proven & findings.ok & lacks_point
@@ -192,7 +196,7 @@ def _decide(
     refused = ~advances & ~(cut_short & (outcome.steps > 0))
     # Doubt is counted as a failure and failures are never forgotten, so the runs are bounded.
     failures = job.failures + (refused | doubts_sign)
-    verdict = jnp.select(
+    verdict = first_of(
         [
             accepted,
             both_signs,
@@ -240,7 +244,7 @@ def _solution(context: Context, job: Job) -> Solution:
     ray = jnp.where((claim.ray == 0).all(), claim.x - x, claim.ray)
     numerator = jnp.where(job.feasible & ~infeasible, form.objective.numerator(x), jnp.nan)
     denominator = jnp.where(job.feasible & ~infeasible, form.objective.denominator(x), jnp.nan)
-    value = jnp.select(
+    value = first_of(
         [optimal | asymptotic, unbounded, bad | (denominator == 0)],
         [sense * claim.value, sense * jnp.inf, jnp.nan],
         numerator / denominator,

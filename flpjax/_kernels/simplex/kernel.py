@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from flpjax._kernels.indexing import at, choose, one_hot, settled
+from flpjax._kernels.indexing import at, choose, larger, one_hot, put, settled
 from flpjax._kernels.protocol import Outcome, Task
 from flpjax._kernels.ratio import Ratio
 from flpjax._kernels.simplex.answer import read_outcome
@@ -15,7 +15,7 @@ from flpjax._kernels.simplex.pricing import price
 from flpjax._kernels.simplex.ratio_test import Move, first_margin, ratio_test
 from flpjax._kernels.simplex.state import Basic, Entering, Nonbasic, Ray, State
 from flpjax._kernels.simplex.thresholds import thresholds_for
-from flpjax._problems.linear_form import LinearForm
+from flpjax._problems.linear_form import LinearForm, dot
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,6 +50,7 @@ class Simplex:
             steps=count,
             wanted=task.basic,
             scale=scale,
+            typical_costs=dot(jnp.abs(jnp.stack(task.objective[:2])), columns) / n,
             # Rounding errors pile up, so a long run stops to be rebuilt from the original data.
             budget=jnp.minimum(task.budget, 200 + 8 * min(m, n) + n // 2),
             thresholds=thresholds,
@@ -76,49 +77,45 @@ class Simplex:
 def _advance(state: State, column: Column, move: Move) -> State:
     """Moves the point, and trades the entering and leaving variables' places."""
     basic, nonbasic, layout = state.basic, state.nonbasic, state.layout
-    slot, direction, _ = state.entering
+    (slot, direction, _), row, exchanges = state.entering, move.row, move.exchanges
     m, n = basic.value.size, nonbasic.value.size
+    entering = tuple(at(v, slot) for v in (layout.nonbasic, nonbasic.lower, nonbasic.upper))
+    leaving = tuple(at(v, row) for v in (layout.basic, basic.lower, basic.upper))
     change = direction * move.length
-    entering, leaving = settled(
-        (
-            (at(layout.nonbasic, slot), *(at(values, slot) for values in nonbasic)),
-            tuple(at(v, move.row) for v in (layout.basic, basic.lower, basic.upper, basic.size)),
-        )
+    value, size = at(nonbasic.value, slot), at(basic.size, row) * exchanges
+    to_row, to_slot, value, size = settled(
+        (choose(exchanges, entering, leaving), choose(exchanges, leaving, entering), value, size)
     )
-    entering_id, value, lower, upper = entering
-    leaving_id, leaving_lower, leaving_upper, leaving_size = leaving
-    in_row, in_slot = one_hot(move.row, m) & move.exchanges, one_hot(slot, n)
-    vacated = in_slot & move.exchanges
-
-    size = jnp.maximum(jnp.maximum(jnp.abs(value), jnp.abs(change)), leaving_size)
-    sizes = spread(basic.size, change, leaving_size * move.exchanges, column.entries)
-    place = jnp.where(one_hot(entering_id, n + m), n + move.row, layout.place)
-    place = jnp.where(one_hot(leaving_id, n + m), slot, place)
+    in_row = one_hot(row, m) & exchanges
+    sizes = spread(basic.size, change, size, column.entries)
 
     slopes = direction * column.costs
     ratio = state.ratio.moved(*(move.length * slopes))
     rebuilding = state.pending > 0
     ray = Ray(direction * column.entries, layout.place[:n], slot, direction)
+    ray = choose(move.is_ray, ray, state.ray)
+    # The ray reads the old places, so it comes first; they are then updated without a copy.
+    ray, place = settled((ray, layout.place))
     return state._replace(
         layout=Layout(
-            jnp.where(in_row, entering_id, layout.basic),
-            jnp.where(vacated, leaving_id, layout.nonbasic),
-            jnp.where(move.exchanges, place, layout.place),
+            put(layout.basic, row, to_row[0]),
+            put(layout.nonbasic, slot, to_slot[0]),
+            put(put(place, to_row[0], n + row), to_slot[0], slot),
         ),
         basic=Basic(
             jnp.where(in_row, value + change, basic.value + change * column.entries),
-            jnp.where(in_row, lower, basic.lower),
-            jnp.where(in_row, upper, basic.upper),
-            jnp.where(in_row, size, sizes),
+            put(basic.lower, row, to_row[1]),
+            put(basic.upper, row, to_row[2]),
+            jnp.where(in_row, larger(larger(jnp.abs(value), jnp.abs(change)), size), sizes),
             move.margin,
         ),
         nonbasic=Nonbasic(
-            jnp.where(in_slot, move.rest, nonbasic.value),
-            jnp.where(vacated, leaving_lower, nonbasic.lower),
-            jnp.where(vacated, leaving_upper, nonbasic.upper),
+            put(nonbasic.value, slot, move.rest),
+            put(nonbasic.lower, slot, to_slot[1]),
+            put(nonbasic.upper, slot, to_slot[2]),
         ),
         ratio=ratio.along_ray(move.is_ray, *slopes),
-        ray=choose(move.is_ray, ray, state.ray),
+        ray=ray,
         pending=state.pending - rebuilding,
         steps=state.steps + ~rebuilding,
     )

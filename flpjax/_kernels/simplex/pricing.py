@@ -4,10 +4,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from flpjax._kernels.indexing import at, largest
+from flpjax._kernels.indexing import at, largest, settled
 from flpjax._kernels.simplex.engine import Engine, Prices
 from flpjax._kernels.simplex.state import Entering, State
 from flpjax._problems.linear_form import LinearForm
+
+
+_MOST_BIAS = 16
 
 
 def price(engine: Engine, form: LinearForm, state: State) -> State:
@@ -23,7 +26,8 @@ def price(engine: Engine, form: LinearForm, state: State) -> State:
         return jnp.where(waiting, slots.size - slots, 0).astype(violation.dtype)
 
     def reduce_violations() -> Array:
-        return _scores(engine, state, violation_prices(engine, form, state, violation))
+        scores = _scores(engine, state, violation_prices(engine, form, state, violation))
+        return _guided(engine, form, state, scores)
 
     def improve_ratio() -> Array:
         return _scores(engine, state, ratio_prices(engine, form, state))
@@ -43,6 +47,21 @@ def violation_prices(engine: Engine, form: LinearForm, state: State, violation: 
 def ratio_prices(engine: Engine, form: LinearForm, state: State) -> Prices:
     weights = jnp.stack(state.ratio.weights())
     return engine.ratio_prices(form, state.factors, state.layout, weights, state.thresholds)
+
+
+def _guided(engine: Engine, form: LinearForm, state: State, scores: Array) -> Array:
+    """Among the moves that reduce the violations, favours those that also improve the ratio.
+
+    Phase 1 then ends near the optimum, which saves about a third of all steps on dense programs.
+    """
+    ratio = state.ratio
+    here = jnp.where(ratio.defined, ratio.numerator / ratio.denominator, 0)
+    typical = state.typical_costs[0] + jnp.abs(here) * state.typical_costs[1]
+    weights = jnp.stack([1 / typical, -here / typical])
+    weights = settled(jnp.where(jnp.isfinite(weights), weights, 0))
+    gains = engine.ratio_prices(form, state.factors, state.layout, weights, state.thresholds).values
+    bias = 1 + jnp.where(jnp.abs(gains) < _MOST_BIAS, jnp.abs(gains), _MOST_BIAS)
+    return jnp.where(gains * scores > 0, scores * bias, scores / bias)
 
 
 def _scores(engine: Engine, state: State, prices: Prices) -> Array:

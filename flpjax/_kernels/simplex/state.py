@@ -61,5 +61,6 @@ class State(NamedTuple):
     # Fixed during the run:
     wanted: Array  # (n + m,) the basis to start from
     scale: Array  # (n + m,)
+    typical_costs: Array  # (2,) the mean size of a coefficient of N and of D
     budget: Array  # ()
     thresholds: Thresholds
