@@ -1,17 +1,23 @@
 """Fractional network flow with two-sided bounds (Pilipchuk and Laguto)."""
 
+import dataclasses
+
 import jax.numpy as jnp
 from jax import Array
 from numpy.typing import ArrayLike
 
+from flpjax._problems.balance import demand_scale
 from flpjax._problems.base import Names
 from flpjax._problems.fields import Field
 from flpjax._problems.linear import LinearProblem, ratio_fields
+from flpjax._problems.linear_form import LinearForm
 from flpjax._problems.matrices import IncidenceMatrix
 
 
 class Network(LinearProblem):
     """Optimise `(c·x + c0) / (d·x + d0)` over flows whose outflow minus inflow is `supply`.
+
+    Supplies that sum to zero only up to rounding are accepted: the demands are rescaled.
 
     Args:
         tail: The node that each arc leaves, `(E,)`, counted from 0.
@@ -58,8 +64,13 @@ class Network(LinearProblem):
     def _matrix(self) -> IncidenceMatrix:
         return IncidenceMatrix(self.tail, self.head, self.supply.shape[-1])
 
+    def _linear_form(self) -> LinearForm:
+        scale = jnp.where(self.supply < 0, demand_scale(*self._sent_and_received()), 1)
+        return dataclasses.replace(super()._linear_form(), rhs=self.supply * scale)
+
     def _diagnostics(self) -> dict[str, Array]:
-        return {
-            "total_supply": jnp.maximum(self.supply, 0).sum(),
-            "total_demand": jnp.maximum(-self.supply, 0).sum(),
-        }
+        sent, received = self._sent_and_received()
+        return {"total_supply": sent.sum(), "total_demand": received.sum()}
+
+    def _sent_and_received(self) -> tuple[Array, Array]:
+        return jnp.maximum(self.supply, 0), jnp.maximum(-self.supply, 0)

@@ -2,21 +2,16 @@
 
 import dataclasses
 
-import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
+from flpjax._problems.balance import BALANCE_TOLERANCE, demand_scale  # noqa: F401
 from flpjax._problems.base import Names
 from flpjax._problems.fields import Field
 from flpjax._problems.linear import LinearProblem, ratio_fields
 from flpjax._problems.linear_form import LinearForm
 from flpjax._problems.matrices import MarginalMatrix
-
-# Totals this close, relatively, count as equal. Marginals often come from float32 even in a
-# float64 solve, so the allowance is the same in both precisions.
-BALANCE_TOLERANCE = 4 * float(np.finfo(np.float32).eps)
 
 
 class Transport(LinearProblem):
@@ -78,12 +73,13 @@ class Transport(LinearProblem):
         form = super()._linear_form()
         closed = jnp.isinf(form.objective.c)
         c, d = (jnp.where(closed, 0, costs) for costs in (form.objective.c, form.objective.d))
+        demand = self.demand * demand_scale(self.supply, self.demand, self.surplus)
         return dataclasses.replace(
             form,
             objective=form.objective._replace(c=c, d=d),
-            lower=jnp.where(closed & (form.lower < 0), 0, form.lower),
-            upper=jnp.where(closed & (form.upper > 0), 0, form.upper),
-            rhs=jnp.concatenate([self.supply, balanced(self.supply, self.demand, self.surplus)]),
+            lower=jnp.where(closed & (form.lower <= 0), 0, form.lower),
+            upper=jnp.where(closed & (form.upper >= 0), 0, form.upper),
+            rhs=jnp.concatenate([self.supply, demand]),
         )
 
     def _allowed(self, name: str, values: Array) -> Array:
@@ -95,12 +91,3 @@ class Transport(LinearProblem):
 
     def _diagnostics(self) -> dict[str, Array]:
         return {"total_supply": self.supply.sum(), "total_demand": self.demand.sum()}
-
-
-def balanced(supply: Array, demand: Array, surplus: bool) -> Array:
-    """The demand, rescaled to the supply's total if only rounding parts the two."""
-    offered, wanted = supply.sum(), demand.sum()
-    close = jnp.abs(offered - wanted) < BALANCE_TOLERANCE * 2 * jnp.abs(wanted)
-    if surplus:
-        close &= offered < wanted
-    return demand * jax.lax.stop_gradient(jnp.where(close, offered / wanted, 1))

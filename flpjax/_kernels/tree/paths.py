@@ -66,6 +66,11 @@ class Tree(NamedTuple):
         nodes, down, up = self.loads.size, at(self.paths, tail), at(self.paths, head)
         return Cycle(down ^ up, (_unpack(up, nodes) - _unpack(down, nodes)) * jnp.sign(self.loads))
 
+    def cycle_to_root(self, tail: Array) -> Cycle:
+        """The cycle that an arc from `tail` to the root closes."""
+        down = at(self.paths, tail)
+        return Cycle(down, -_unpack(down, self.loads.size) * jnp.sign(self.loads))
+
     def exchange(self, cycle: Cycle, slot: Array, happens: Array | bool = True) -> "Tree":
         """The tree in which the arc that closes `cycle` has replaced the one in `slot`.
 

@@ -1,0 +1,183 @@
+"""One step of the tree method: the method of potentials, with one set for N and one for D."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from flpjax._kernels.indexing import at, choose, one_hot, settled
+from flpjax._kernels.protocol import Task
+from flpjax._kernels.ratio import Ratio
+from flpjax._kernels.tree.arcs import Arcs, Piece, Rest
+from flpjax._kernels.tree.graphs import Graph, window_count
+from flpjax._kernels.tree.paths import Cycle
+from flpjax._kernels.tree.pricing import Entering, price
+from flpjax._kernels.tree.ratio_test import Move, ratio_test
+from flpjax._kernels.tree.state import Potentials, Ray, Slots, State
+
+_SPARE_RESTARTS = 4
+
+
+class _Column(NamedTuple):
+    """The entering arc, be it real or a slack."""
+
+    arc: Array
+    flow: Array
+    piece: Piece
+    direction: Array  # 1 or −1
+    cycle: Cycle
+    reduced: Potentials  # what a unit round the cycle adds to each objective
+
+
+def running(state: State) -> Array:
+    return (state.unpriced > 0) & ~state.cut_short & ~state.ratio.unbounded
+
+
+def wants_rebuilding(state: State, task: Task) -> Array:
+    """Whether a run that has stopped should claim nothing yet.
+
+    Once a claim has been refused, the next should come from sums that no pivot has blurred.
+    """
+    blurred = (task.failures > 0) & (state.steps > 0) & (state.steps < task.budget)
+    return state.cut_short | (blurred & (task.restarts < 2 * task.failures + _SPARE_RESTARTS))
+
+
+def step(graph: Graph, arcs: Arcs, state: State) -> State:
+    """Prices one window, and moves its best arc if it has one."""
+    entering = price(graph, arcs, state)
+    active = entering.found & (state.steps < state.budget)
+    column = _column(graph, arcs, state, entering)
+    rates = settled(column.direction * column.cycle.signs)
+    end = jnp.where(entering.rising, column.piece.upper, column.piece.lower)
+    move = settled(ratio_test(state, rates, jnp.abs(end - column.flow), active))
+    is_ray = active & ~move.exchanges & ~move.flips
+
+    ray = Ray(rates * (state.slots.arc + 1), column.direction * (column.arc + 1))
+
+    windows = window_count(graph, arcs.lower.size)
+    unpriced = jnp.where(entering.found, windows, state.unpriced - 1)
+    next_phase = lax.cond((unpriced == 0) & ~state.feasible, _balanced, _never, state)
+    feasible = state.feasible | next_phase
+
+    leaving = settled(at(state.slots.arc, move.slot))
+    stops = jnp.where(move.exchanges, leaving, jnp.where(move.flips, column.arc, arcs.lower.size))
+    return state._replace(
+        tree=state.tree.exchange(column.cycle, move.slot, move.exchanges),
+        slots=_moved_slots(state.slots, column, rates, move),
+        rest=_moved_rest(
+            arcs, state.rest, column, move, stops, jnp.where(move.exchanges, move.target, end)
+        ),
+        potentials=_moved_potentials(state, column, move),
+        ratio=_moved_ratio(state, column, move.length, is_ray).visited(feasible),
+        ray=choose(is_ray, ray, state.ray),
+        feasible=feasible,
+        cut_short=entering.found & ~active,
+        turn=state.turn + 1,
+        unpriced=jnp.where(next_phase, windows, unpriced),
+        steps=state.steps + active,
+    )
+
+
+def _column(graph: Graph, arcs: Arcs, state: State, entering: Entering) -> _Column:
+    arc, tail, head, is_slack, rising, _ = entering
+    flow = at(state.rest.flow, arc)
+    piece = arcs.piece(arc, flow, rising)
+    cycle = state.tree.cycle(tail, head)
+    at_tail, at_head = (jax.tree.map(lambda a: at(a, n), state.potentials) for n in (tail, head))  # noqa: B023
+    if graph.slacks:
+        flow, piece, at_head = jax.tree.map(
+            lambda value: jnp.where(is_slack, 0, value), (flow, piece, at_head)
+        )
+        piece = piece._replace(upper=jnp.where(is_slack, jnp.inf, piece.upper))
+        arc = jnp.where(is_slack, arcs.lower.size + tail, arc)
+        cycle = choose(is_slack, state.tree.cycle_to_root(tail), cycle)
+    reduced = Potentials(
+        jax.tree.map(lambda c, t, h: c - (t - h), piece.slopes, at_tail.terms, at_head.terms),
+        jax.tree.map(
+            lambda c, t, h: jnp.maximum(jnp.abs(c), jnp.maximum(t, h)),
+            piece.slopes,
+            at_tail.sizes,
+            at_head.sizes,
+        ),
+        at_head.violation - at_tail.violation,
+    )
+    direction = jnp.where(rising, np.int32(1), np.int32(-1))
+    return settled(_Column(arc, flow, piece, direction, cycle, reduced))
+
+
+def _moved_ratio(state: State, column: _Column, length: Array, is_ray: Array) -> Ratio:
+    (terms, sizes, _), zero = column.reduced, jnp.zeros_like(length)
+    slopes = [column.direction * term for term in (*terms, zero)[:2]]
+    gain, growth = (
+        jnp.where(jnp.abs(slope) > state.thresholds.dual * size, slope, 0)
+        for slope, size in zip(slopes, (*sizes, zero), strict=False)
+    )
+    # Rounded up, so that the same ray cannot seem to improve on its own limit.
+    gain += 2 * jnp.finfo(gain.dtype).eps * jnp.abs(gain)
+    moved = state.ratio.moved(*(length * slope for slope in slopes))
+    return moved.along_ray(is_ray, gain, growth)
+
+
+def _moved_slots(slots: Slots, column: _Column, rates: Array, move: Move) -> Slots:
+    moved = slots._replace(
+        flow=slots.flow + move.length * rates,
+        size=jnp.where(rates != 0, jnp.maximum(slots.size, move.length), slots.size),
+        margin=slots.margin + move.push * rates,
+    )
+    size = jnp.where(move.length > 0, at(slots.size, move.slot), 0)
+    entered = Slots(
+        arc=column.arc,
+        flow=column.flow + column.direction * move.length,
+        lower=column.piece.lower,
+        upper=column.piece.upper,
+        size=settled(jnp.maximum(jnp.maximum(jnp.abs(column.flow), move.length), size)),
+        violation=jnp.zeros((), np.int32),
+        margin=column.direction * move.margin,
+    )
+    return choose(one_hot(move.slot, rates.size) & move.exchanges, entered, moved)
+
+
+def _moved_rest(
+    arcs: Arcs, rest: Rest, column: _Column, move: Move, stops: Array, flow: Array
+) -> Rest:
+    """The entering arc is no longer priced, and the arc `stops` rests at `flow`."""
+    nowhere = arcs.lower.size
+
+    def write(values: Array, value: Any, arc: Array) -> Array:
+        index = jnp.minimum(arc, nowhere)
+        return lax.dynamic_update_index_in_dim(
+            values, value, index, 0, allow_negative_indices=False
+        )
+
+    entered = jnp.where(move.exchanges, column.arc, nowhere)
+    rest = rest._replace(moves=write(rest.moves, np.int8(0), entered))
+    stopped = arcs.rest(lambda values: at(values, jnp.minimum(stops, nowhere - 1), axis=0), flow)
+    return jax.tree.map(lambda values, value: write(values, value, stops), rest, stopped)
+
+
+def _moved_potentials(state: State, column: _Column, move: Move) -> Potentials:
+    below, side = settled(
+        (state.tree.subtree(move.slot) & move.exchanges, state.tree.side(column.cycle, move.slot))
+    )
+    (terms, sizes, violation), reduced = state.potentials, column.reduced
+    shifted = Potentials(
+        jax.tree.map(lambda values, change: values + side * change, terms, reduced.terms),
+        jax.tree.map(jnp.maximum, sizes, reduced.sizes),
+        violation + side * reduced.violation,
+    )
+    return choose(below, shifted, state.potentials)
+
+
+def _balanced(state: State) -> Array:
+    """Whether the violations that phase 1 could not remove are only rounding."""
+    slots, thresholds = state.slots, state.thresholds
+    bound = jnp.where(slots.violation > 0, slots.lower, slots.upper)
+    excess = slots.violation * (bound - slots.flow) - thresholds.primal * slots.size
+    allowance = thresholds.balance * jnp.abs(state.potentials.violation) * state.node_size
+    return (jnp.where(slots.violation != 0, excess, 0) - allowance).sum() <= 0
+
+
+def _never(_: State) -> Array:
+    return jnp.asarray(False)

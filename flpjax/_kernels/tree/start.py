@@ -1,0 +1,139 @@
+"""The state before the first pivot."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from flpjax._certify.primal import finite
+from flpjax._kernels.indexing import choose, one_hot, pick
+from flpjax._kernels.protocol import Task
+from flpjax._kernels.tree.arcs import Arcs, blend
+from flpjax._kernels.tree.first_plan import first_plan
+from flpjax._kernels.tree.graphs import Graph, Table, window_count
+from flpjax._kernels.tree.paths import Tree
+from flpjax._kernels.tree.ratio_test import MARGIN_UNIT
+from flpjax._kernels.tree.rebuild import Support, link, node_sizes, rebalance, star
+from flpjax._kernels.tree.state import (
+    Potentials,
+    Ray,
+    Slots,
+    State,
+    Thresholds,
+    placed,
+    thresholds_for,
+)
+
+
+def first_state(graph: Graph, arcs: Arcs, rhs: Array, task: Task, rule: str, budget: int) -> State:
+    """Starts from the task's point and basis, or by `rule` if it is cold. Its objective is unread.
+
+    Rounding errors pile up, so after `budget` steps the run stops to be rebuilt from the data.
+    """
+    count, nodes = task.x.size, rhs.size
+    thresholds = thresholds_for(task.failures, rhs.dtype)
+    support = lax.cond(
+        task.cold,
+        lambda: _cold_support(graph, arcs, rhs, task, rule),
+        lambda: _warm_support(graph, rhs, task, thresholds),
+    )
+    tree, in_tree, x = support
+    node_size = node_sizes(graph, finite(rhs), placed(x, in_tree, 0))
+    rows = _row_bounds(graph, rhs, node_size, task, thresholds)
+    slots, costs = _slots(graph, arcs, support, finite(rhs), rows, node_size, thresholds)
+    feasible = (slots.violation == 0).all()
+    rest = jax.tree.map(lambda a: jnp.pad(a, (0, 1)), arcs.rest(lambda values: values, x))
+    zero = jnp.zeros((), np.int32)
+    return State(
+        tree=tree,
+        slots=slots,
+        rest=rest._replace(moves=placed(rest.moves, in_tree, np.int8(0))),
+        potentials=_potentials(tree, costs, slots.violation),
+        ratio=arcs.ratio(x).visited(feasible),
+        ray=Ray(jnp.zeros(nodes, np.int32), zero),
+        feasible=feasible,
+        cut_short=jnp.asarray(False),
+        turn=zero,
+        unpriced=zero + window_count(graph, count),
+        steps=zero,
+        node_size=node_size,
+        guide=lax.cond(
+            feasible,
+            lambda: tuple(jnp.zeros((), rhs.dtype) for _ in costs),
+            lambda: _guide(arcs, nodes),
+        ),
+        budget=jnp.minimum(task.budget, min(budget, 2**31 - 1)),
+        thresholds=thresholds,
+    )
+
+
+def _cold_support(graph: Graph, arcs: Arcs, rhs: Array, task: Task, rule: str) -> Support:
+    if not isinstance(graph, Table):
+        return star(task.x, rhs.size)
+    x, parents = first_plan(graph, arcs, rhs, task.x, rule)
+    (m, n), node = graph.shape, lax.iota(np.int32, rhs.size)
+    cell = jnp.where(node < m, node * n + parents - m, parents * n + node - m)
+    on_root = parents == node
+    tree = Tree.from_parents(parents, (node < m) | on_root)
+    return Support(tree, jnp.where(on_root, x.size + node, cell), x)
+
+
+def _warm_support(graph: Graph, rhs: Array, task: Task, thresholds: Thresholds) -> Support:
+    count, nodes = task.x.size, rhs.size
+    kept = task.basic[count:] & ((np.arange(nodes) < graph.slacks) | (task.failures == 0))
+    size = node_sizes(graph, finite(rhs), jnp.where(task.basic[:count], 0, task.x))
+    support = link(graph, star(task.x, nodes), task.basic[:count], kept, size)
+    return rebalance(graph, support, finite(rhs), thresholds.balance)
+
+
+def _row_bounds(
+    graph: Graph, rhs: Array, node_size: Array, task: Task, thresholds: Thresholds
+) -> tuple[Array, Array]:
+    """The bounds of the arcs to the root.
+
+    If the totals agree, any one node's balance follows from the others'. A rerun frees the largest
+    node's, so that the totals' rounding error cannot starve a node that is smaller than that error.
+    """
+    agree = jnp.abs((graph.signs * rhs).sum()) < thresholds.balance * jnp.abs(rhs).sum()
+    frees = agree & (task.failures > 0) & (not graph.slacks)
+    free = (rhs == jnp.inf) | (frees & one_hot(lax.argmax(node_size, 0, np.int32), rhs.size))
+    is_slack, zero = np.arange(rhs.size) < graph.slacks, jnp.zeros_like(rhs)
+    return jnp.where(free, -jnp.inf, zero), jnp.where(free | is_slack, jnp.inf, zero)
+
+
+def _slots(
+    graph: Graph,
+    arcs: Arcs,
+    support: Support,
+    rhs: Array,
+    row_bounds: tuple[Array, Array],
+    node_size: Array,
+    thresholds: Thresholds,
+) -> tuple[Slots, tuple[Array, ...]]:
+    """The slots, and the slopes of their arcs. An arc to the root is still in its node's slot."""
+    tree, in_tree, x = support
+    real, arc = in_tree < x.size, jnp.minimum(in_tree, x.size - 1)
+    flow = jnp.where(real, pick(x, arc), graph.signs * (rhs - graph.matrix.times(x)))
+    piece = arcs.piece(arc, flow, tree.loads > 0)
+    lower, upper = choose(real, (piece.lower, piece.upper), row_bounds)
+    size = jnp.maximum(jnp.minimum(jnp.abs(tree.flows(node_size)), node_size.max()), jnp.abs(flow))
+    noise = thresholds.primal * size
+    violation = (flow < lower - noise).astype(np.int32) - (flow > upper + noise)
+    slots = Slots(in_tree, flow, lower, upper, size, violation, MARGIN_UNIT * tree.loads)
+    return slots, tuple(jnp.where(real, slope, 0) for slope in piece.slopes)
+
+
+def _potentials(tree: Tree, costs: tuple[Array, ...], violation: Array) -> Potentials:
+    signed = [jnp.where(tree.loads > 0, cost, -cost) for cost in (*costs, violation)]
+    sums = jax.vmap(tree.path_sums)(jnp.stack([*signed, *map(jnp.abs, costs)]))
+    terms = len(costs)
+    return Potentials(tuple(sums[:terms]), tuple(sums[terms + 1 :]), sums[terms])
+
+
+def _guide(arcs: Arcs, nodes: int) -> tuple[Array, ...]:
+    """Weights so small that the costs only break the ties of phase 1, which are many."""
+    slopes = arcs.mean_slopes()
+    typical = [jnp.nan_to_num(-slopes[0].sum() / d.sum(), posinf=0, neginf=0) for d in slopes[1:]]
+    weights = (jnp.ones((), slopes[0].dtype), *typical)
+    scale = 1 / (4 * nodes * blend(map(jnp.abs, weights), arcs.steepest()))
+    return tuple(jnp.nan_to_num(scale * weight, posinf=0, neginf=0) for weight in weights)

@@ -1,0 +1,105 @@
+"""The state of a run of the tree method, over N nodes and E arcs.
+
+Arc `E + i` joins node i to the root, and carries what the other arcs leave of its supply. It is
+artificial and fixed at zero, unless it is the slack of a row with surplus.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from flpjax._kernels.indexing import at
+from flpjax._kernels.ratio import Ratio
+from flpjax._kernels.tree.arcs import Rest
+from flpjax._kernels.tree.paths import Tree
+
+
+class Slots(NamedTuple):
+    """The arcs of the tree."""
+
+    arc: Array  # (N,)
+    flow: Array  # (N,)
+    lower: Array  # (N,) of the piece that it is in
+    upper: Array  # (N,)
+    size: Array  # (N,) of the terms that made the flow
+    violation: Array  # (N,) int32, its cost in phase 1: 1 below `lower`, −1 above `upper`
+    margin: Array  # (N,) int32, its flow in an infinitesimal perturbation of the supplies
+
+
+class Potentials(NamedTuple):
+    """A tree arc's cost is its tail's potential minus its head's."""
+
+    terms: tuple[Array, ...]  # (N,) each: for N and for D
+    sizes: tuple[Array, ...]  # (N,) each: of the costs that made them
+    violation: Array  # (N,) for phase 1
+
+
+class Ray(NamedTuple):
+    """The last cycle met that nothing blocks."""
+
+    arcs: Array  # (N,) each slot's arc plus one, times its rate; zero off the cycle
+    entering: Array  # () likewise; zero if there was no ray
+
+
+class Thresholds(NamedTuple):
+    """The working tolerances. They only steer the run: `_certify` judges the answer."""
+
+    primal: Array  # () a flow this near a bound is at it, relative to the terms that made it
+    dual: Array  # () a price below this is zero, relative to the terms that made it
+    balance: Array  # () an imbalance below this is rounding, relative to the supplies behind it
+
+
+class State(NamedTuple):
+    tree: Tree
+    slots: Slots
+    rest: Rest  # (E + 1,) each: writes that concern no arc go to the last entry
+    potentials: Potentials
+    ratio: Ratio
+    ray: Ray
+    feasible: Array  # () phase 1 is over
+    cut_short: Array  # () an arc could enter, but the budget is spent
+    turn: Array  # () windows priced
+    unpriced: Array  # () windows still to be found without an improving arc before the phase ends
+    steps: Array  # ()
+    # Fixed during the run:
+    node_size: Array  # (N,) of the terms of each node's balance at the start
+    guide: tuple[Array, ...]  # () each: the weights of the costs in phase 1
+    budget: Array  # ()
+    thresholds: Thresholds
+
+
+# One row for each number of failures: the same settings on fresh sums first, then others.
+_LADDERS = {
+    np.dtype(np.float64): [
+        (1e-14, 1e-13, 4e-12),
+        (1e-14, 1e-13, 4e-12),
+        (1e-14, 1e-14, 4e-12),
+        (1e-15, 1e-15, 4e-12),
+        (1e-13, 1e-13, 1e-10),
+        (1e-11, 1e-12, 1e-10),
+        (1e-16, 4e-16, 1e-12),
+        (1e-12, 1e-14, 1e-12),
+    ],
+    np.dtype(np.float32): [
+        (3e-7, 1e-6, 2e-6),
+        (3e-7, 5e-7, 2e-6),
+        (3e-7, 3e-7, 2e-6),
+        (1e-7, 2e-7, 2e-6),
+        (1e-6, 1e-6, 5e-6),
+        (2e-6, 3e-7, 5e-6),
+        (3e-8, 1e-7, 1e-6),
+        (1e-7, 1e-7, 1e-6),
+    ],
+}
+
+
+def thresholds_for(failures: Array, dtype: Any) -> Thresholds:
+    ladder = np.array(_LADDERS[np.dtype(dtype)], dtype)
+    return Thresholds(*at(jnp.asarray(ladder), jnp.minimum(failures, len(ladder) - 1), axis=0))
+
+
+def placed(values: Array, arcs: Array, updates: Any) -> Array:
+    """`values` with `updates` at `arcs`. Those of the root's arcs fall beyond its end."""
+    return values.at[arcs].set(updates, mode="drop", wrap_negative_indices=False)
