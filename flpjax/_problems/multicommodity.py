@@ -1,12 +1,27 @@
 """Several goods on one network, sharing the capacity of its arcs (Kim)."""
 
+import functools
+import numbers
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
 from numpy.typing import ArrayLike
 
 from flpjax._problems.base import Names
 from flpjax._problems.block_matrices import CommodityMatrix
-from flpjax._problems.fields import Field
+from flpjax._problems.fields import Field, convert
 from flpjax._problems.linear import LinearProblem, ratio_fields
 from flpjax._problems.matrices import IncidenceMatrix
+
+_TRIP_FIELDS = {
+    "c": Field("E"),
+    "d": Field("E", 0.0),
+    "trips": Field("KZ"),
+    "origins": Field("K", 0.0, integer=True),
+}
 
 
 class Multicommodity(LinearProblem):
@@ -54,9 +69,77 @@ class Multicommodity(LinearProblem):
     ) -> None:
         self._store(locals())
 
+    @classmethod
+    def from_trips(
+        cls,
+        tail: ArrayLike,
+        head: ArrayLike,
+        c: ArrayLike,
+        d: ArrayLike | None = None,
+        *,
+        trips: ArrayLike,
+        capacity: ArrayLike,
+        origins: ArrayLike | None = None,
+        nodes: int | None = None,
+        **fields: Any,
+    ) -> Self:
+        """The problem of an origin–destination table, with one good for each origin.
+
+        A trip from a node to itself uses no arc. A negative entry, or an origin that is not a
+        node, makes its instance `INVALID_INPUT`.
+
+        Args:
+            tail: The node that each arc leaves, `(E,)`, counted from 0.
+            head: The node that it enters, `(E,)`.
+            c: The numerator's cost of each arc, `(E,)`, the same for every origin.
+            d: The denominator's, `(E,)`. Without it the problem is linear.
+            trips: How much goes from each origin to each of the first `Z` nodes, `(K, Z)`.
+            capacity: The most that all trips together may put on each arc, `(E,)`.
+            origins: The node of each row of `trips`, `(K,)`; by default the first `K` nodes.
+            nodes: The number of nodes, if some beyond the first `Z` only carry traffic through.
+            **fields: The constructor's other arguments, such as `d0` and `upper`.
+        """
+        given = convert(_TRIP_FIELDS, {"c": c, "d": d, "trips": trips, "origins": origins})
+        goods, zones = given["trips"].shape[-2:]
+        nodes = zones if nodes is None else nodes
+        if not isinstance(nodes, numbers.Integral) or nodes < zones:
+            raise ValueError(
+                f"nodes: got {nodes!r}, expected a whole number, at least the {zones} columns "
+                "of trips"
+            )
+        if origins is None and goods > nodes:
+            raise ValueError(
+                f"trips: got {goods} rows for {nodes} nodes, expected a row for each node at "
+                "most, or origins"
+            )
+        starts = given.get("origins", np.arange(goods, dtype=np.int32))
+        costs = {
+            name: jnp.repeat(given[name][..., None, :], goods, axis=-2)
+            for name in ("c", "d")
+            if name in given
+        }
+        supply = _supply_of_trips(given["trips"], starts, int(nodes))
+        return cls(tail, head, **costs, supply=supply, capacity=capacity, **fields)
+
     def _row_kinds(self) -> dict[str, bool]:
         return {"supply": True, "capacity": False}
 
     def _matrix(self) -> CommodityMatrix:
         goods, nodes = self.supply.shape
         return CommodityMatrix(IncidenceMatrix(self.tail, self.head, nodes), goods)
+
+
+@functools.partial(jax.jit, static_argnums=2)
+def _supply_of_trips(trips: Array, origins: Array, nodes: int) -> Array:
+    """Each origin sends what the other nodes receive from it. NaN marks a wrong value."""
+
+    def one_origin(row: Array, origin: Array) -> Array:
+        at_origin = jnp.arange(nodes, dtype=np.int32) == origin
+        received = jnp.where(at_origin, 0, jnp.pad(row, (0, nodes - row.size)))
+        supply = jnp.where(at_origin, received.sum(), 0) - received
+        return jnp.where(at_origin.any() & (row >= 0).all(), supply, jnp.nan)
+
+    batch = jnp.broadcast_shapes(trips.shape[:-1], origins.shape)
+    return jnp.vectorize(one_origin, signature="(z),()->(n)")(
+        jnp.broadcast_to(trips, (*batch, trips.shape[-1])), jnp.broadcast_to(origins, batch)
+    )

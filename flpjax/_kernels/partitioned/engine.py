@@ -3,21 +3,17 @@
 import dataclasses
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from flpjax._kernels.indexing import at, larger, pick, settled
+from flpjax._kernels.indexing import at, pick, settled
 from flpjax._kernels.partitioned.basis import Basis, Update
 from flpjax._kernels.partitioned.block import Block, for_each
-from flpjax._kernels.ratio import Ratio
 from flpjax._kernels.simplex.engine import Column, Layout, Prices, cleared
 from flpjax._kernels.simplex.thresholds import Thresholds
 from flpjax._kernels.tableau import Table, Tableau
 from flpjax._problems.linear_form import LinearForm, Objective
-
-_MOST_BIAS = 1e3
 
 
 class Factors(NamedTuple):
@@ -26,7 +22,6 @@ class Factors(NamedTuple):
     position: Array  # (m,) of each row
     row: Array  # (m,) of each position
     table: Table  # the cost rows of the tableau, and none of its entries
-    typical_costs: Array  # (2,) of N and D; fixed during the run
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,7 +40,7 @@ class PartitionedEngine:
         rows = jnp.arange(m, dtype=np.int32)
         costs = jnp.stack([objective.c, objective.d]) * scale[None, :n]
         table = Table(costs[:0], costs, jnp.abs(costs), jnp.ones(n, scale.dtype))
-        return Factors(basis, rows, rows, table, jax.vmap(typical)(jnp.abs(costs)))
+        return Factors(basis, rows, rows, table)
 
     def ratio_prices(
         self,
@@ -56,14 +51,6 @@ class PartitionedEngine:
         thresholds: Thresholds,
     ) -> Prices:
         return Tableau().ratio_prices(form, factors.table, layout, weights, thresholds)
-
-    def rank_repairs(self, factors: Factors, ratio: Ratio, scores: Array) -> Array:
-        """Among the moves that phase 1 may make, prefers those that harm the ratio least."""
-        here = jnp.where(ratio.defined, ratio.numerator / ratio.denominator, 0)
-        costs, usual = factors.table.costs, factors.typical_costs
-        prices = (costs[0] - here * costs[1]) * (2 / larger(usual[0], jnp.abs(here) * usual[1]))
-        weight = 1 + jnp.where(jnp.abs(prices) < _MOST_BIAS, jnp.abs(prices), _MOST_BIAS)
-        return jnp.where((prices > 0) == (scores > 0), scores * weight, scores / weight)
 
     def combine(self, form: LinearForm, factors: Factors, layout: Layout, weights: Array) -> Array:
         multipliers = factors.basis.solve_transposed(pick(weights, factors.row))
@@ -128,16 +115,8 @@ class PartitionedEngine:
         )
 
 
-def typical(values: Array) -> Array:
-    """About the geometric mean of the positive values, from their bits; 1 if there are none."""
-    bits = lax.bitcast_convert_type(values.astype(np.float32), np.int32)
-    total, count = jnp.where(bits > 0, bits, 0).astype(np.float32).sum(), (bits > 0).sum()
-    mean = lax.bitcast_convert_type((total / count.astype(np.float32)).astype(np.int32), np.float32)
-    return jnp.where((count > 0) & jnp.isfinite(mean), mean, 1).astype(values.dtype)
-
-
 def _address(variable: Array, n: int, basis: Basis) -> tuple[Array, Array, Array]:
-    """A variable's block, its index there, and its coupling row; that is negative if it has none."""
+    """A variable's block, its index there, and its coupling row, negative if it has none."""
     count, height = basis.blocks.keys.shape
     width, own_rows = n // count, count * height
     row = jnp.clip(variable - n, 0, own_rows - 1)

@@ -14,7 +14,6 @@ import numpy as np
 from jax import Array, lax
 
 from flpjax._kernels.indexing import at, largest, one_hot, pick, settled
-from flpjax._kernels.partitioned.engine import typical
 from flpjax._kernels.partitioned.tree_block import TreeBlock
 from flpjax._kernels.protocol import Task
 from flpjax._kernels.tree.paths import Tree
@@ -82,4 +81,12 @@ def _costs(objective: Objective) -> Array:
     best = jnp.max(jnp.where(d > 0, c / d, -jnp.inf))
     losses = jnp.where(jnp.isfinite(best), best * d, 0) - c
     losses = jnp.where(losses > 0, losses, 0)
-    return jnp.minimum(losses / typical(losses), _DEAREST)
+    return jnp.minimum(losses / _typical(losses), _DEAREST)
+
+
+def _typical(values: Array) -> Array:
+    """About the geometric mean of the positive values, from their bits; 1 if there are none."""
+    bits = lax.bitcast_convert_type(values.astype(np.float32), np.int32)
+    total, count = jnp.where(bits > 0, bits, 0).astype(np.float32).sum(), (bits > 0).sum()
+    mean = lax.bitcast_convert_type((total / count.astype(np.float32)).astype(np.int32), np.float32)
+    return jnp.where((count > 0) & jnp.isfinite(mean), mean, 1).astype(values.dtype)
