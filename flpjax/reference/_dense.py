@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from flpjax._problems.balance import BALANCE_TOLERANCE
 from flpjax._problems.block_angular import BlockAngular
 from flpjax._problems.multicommodity import Multicommodity
 from flpjax._problems.network import Network
 from flpjax._problems.program import Program
-from flpjax._problems.transport import BALANCE_TOLERANCE, Transport
+from flpjax._problems.transport import Transport
 from flpjax.reference._arithmetic import Arithmetic, Number
 
 Fields = dict[str, np.ndarray]  # one instance, in float64
@@ -75,7 +76,10 @@ class Instance(NamedTuple):
         numbers = arithmetic.numbers
         rhs = {rows.name: numbers(rows.rhs.ravel()) for rows in self.rows}
         if isinstance(self.problem, Transport) and self.valid:
-            rhs["demand"] = _balanced(rhs["supply"], rhs["demand"], self.problem.surplus)
+            scale = self._demand_scale(rhs["supply"], rhs["demand"], self.problem.surplus)
+            rhs["demand"] = rhs["demand"] * scale
+        elif isinstance(self.problem, Network) and self.valid:
+            rhs["supply"] = self._balanced(rhs["supply"])
         c, d, lower, upper = (numbers(self.fields[k].ravel()) for k in ("c", "d", "lower", "upper"))
         return Dense(
             c=c,
@@ -102,6 +106,23 @@ class Instance(NamedTuple):
             "total_supply": arithmetic.numbers(sent).sum(),
             "total_demand": arithmetic.numbers(received).sum(),
         }
+
+    def _balanced(self, supply: np.ndarray) -> np.ndarray:
+        scale = self._demand_scale(np.maximum(supply, 0), np.maximum(-supply, 0), surplus=False)
+        return np.where(supply < 0, supply * scale, supply)
+
+    def _demand_scale(self, supply: np.ndarray, demand: np.ndarray, surplus: bool) -> Number:
+        """What brings the demand to the supply's total if only rounding parts the two, else 1."""
+        offered, wanted = supply.sum(), demand.sum()
+        close = abs(offered - wanted) < Fraction(2 * BALANCE_TOLERANCE) * abs(wanted)
+        if not close or (surplus and offered >= wanted):
+            return 1
+        # Whole numbers were never rounded, unless they are too large for the float32 they came in.
+        amounts = np.abs(np.concatenate([supply, demand]).astype(float))
+        single = self.problem.dtype == np.float32 or (amounts.astype(np.float32) == amounts).all()
+        whole = (amounts % 1 == 0).all()
+        unrounded = amounts.max() <= 2**24 if single else amounts.max() < 2**53
+        return 1 if whole and unrounded else offered / wanted
 
 
 def _program_rows(problem: Program, fields: Fields) -> list[Rows]:
@@ -178,12 +199,3 @@ def _without_closed_routes(fields: Fields) -> Fields:
         "lower": np.where(closed, np.maximum(lower, 0), lower),
         "upper": np.where(closed, np.minimum(upper, 0), upper),
     }
-
-
-def _balanced(supply: np.ndarray, demand: np.ndarray, surplus: bool) -> np.ndarray:
-    """The demand, rescaled to the supply's total if only rounding parts the two."""
-    offered, wanted = supply.sum(), demand.sum()
-    close = abs(offered - wanted) < Fraction(2 * BALANCE_TOLERANCE) * abs(wanted)
-    if close and not (surplus and offered >= wanted):
-        return demand * (offered / wanted)
-    return demand
