@@ -28,11 +28,11 @@ class Batch(NamedTuple):
     @property
     def leaf_shapes(self) -> list[Shape]:
         """The batch shape of each leaf."""
-        return [np.shape(leaf)[:rank] for leaf, rank in zip(self.leaves, self.ranks, strict=True)]
+        return [leaf.shape[:rank] for leaf, rank in zip(self.leaves, self.ranks, strict=True)]
 
     @property
     def shape(self) -> Shape:
-        return np.broadcast_shapes(*self.leaf_shapes)
+        return np.broadcast_shapes(*set(self.leaf_shapes))
 
     @property
     def size(self) -> int:

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from flpjax._batch import Batch
+from flpjax._batching.devices import across_devices
 from flpjax._certify.answer import Report, verify_solution
 from flpjax._certify.tolerance import Tolerance
 from flpjax._problems.base import Problem
@@ -35,7 +36,9 @@ def check(problem: Problem, solution: Solution, *, tol: float | None = None) -> 
     problem = checked_problem(problem)
     solution = jax.tree.map(lambda leaf: _in_precision(leaf, problem.dtype), solution)
     _check_shapes(problem, solution)
-    return _check_batch(problem, solution, checked_tolerance(problem, tol))
+    parts = (problem, solution, checked_tolerance(problem, tol))
+    batch = Batch.of(parts, (problem._batch_ranks(), solution.status.ndim, 0))
+    return across_devices(_check_batch, batch)
 
 
 def _in_precision(leaf: Any, dtype: np.dtype) -> jax.Array:
@@ -64,12 +67,15 @@ def _check_shapes(problem: Any, solution: Solution) -> None:
         ) from None
 
 
-@jax.jit
-def _check_batch(problem: Any, solution: Solution, tolerance: Tolerance) -> Report:
-    batch = Batch.of((problem, solution), (problem._batch_ranks(), solution.status.ndim))
-    return batch.vmap(functools.partial(_check_one, tolerance))
+def _check_batch(batch: Batch) -> Report:
+    return _check_leaves(*batch)
 
 
-def _check_one(tolerance: Tolerance, pair: tuple[Any, Solution]) -> Report:
-    problem, solution = jax.lax.stop_gradient(pair)
+@functools.partial(jax.jit, static_argnums=(1, 2))
+def _check_leaves(leaves: tuple, ranks: tuple[int, ...], structure: Any) -> Report:
+    return Batch(leaves, ranks, structure).vmap(_check_one)
+
+
+def _check_one(parts: tuple[Any, Solution, Tolerance]) -> Report:
+    problem, solution, tolerance = jax.lax.stop_gradient(parts)
     return verify_solution(problem._linear_form(), problem._valid(), solution, tolerance)

@@ -71,14 +71,13 @@ class Solution:
         return dataclasses.replace(self, **fields)
 
     def __getitem__(self, index: Any) -> "Solution":
-        # Indexing by position keeps an ellipsis or a surplus index off the instances' own axes.
+        # The closing slices keep an ellipsis or a surplus index off the instances' own axes.
+        index = index if isinstance(index, tuple) else (index,)
         shape = np.shape(self.status)
-        count = int(np.prod(shape))
-        if isinstance(index, jax.core.Tracer):
-            return jax.tree.map(lambda leaf: leaf[index], self)
-        picked = np.arange(count).reshape(shape)[index]
+        if not any(isinstance(part, jax.core.Tracer) for part in index):
+            np.broadcast_to(0, shape)[index]  # JAX would clamp an index that is out of range
         return jax.tree.map(
-            lambda leaf: leaf.reshape(count, *leaf.shape[len(shape) :])[picked], self
+            lambda leaf: _indexed(leaf, index + (slice(None),) * (leaf.ndim - len(shape))), self
         )
 
     def __repr__(self) -> str:
@@ -88,6 +87,14 @@ class Solution:
         if not concrete or np.asarray(self.status).dtype.kind not in "iu":
             return f"Solution(value={self.value!r}, status={self.status!r})"
         return _describe_batch(self) if np.ndim(self.status) else _describe_one(self)
+
+
+def _indexed(leaf: Any, index: tuple) -> Any:
+    concrete = not any(isinstance(part, jax.core.Tracer) for part in (leaf, *index))
+    if concrete and isinstance(leaf, Array) and leaf.devices() == {jax.devices()[0]}:
+        # An eager JAX slice would compile a program for each field.
+        return jax.device_put(np.array(np.asarray(leaf)[index]))
+    return leaf[index]
 
 
 def _describe_one(solution: Solution) -> str:

@@ -7,8 +7,9 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flpjax._batch import Batch
 from flpjax._autodiff import solve_differentiably
+from flpjax._batch import Batch
+from flpjax._batching.devices import across_devices
 from flpjax._certify.tolerance import Tolerance
 from flpjax._methods import choose_solver, dimensions
 from flpjax._problems.base import Problem
@@ -63,7 +64,8 @@ def solve(
     cap = _checked_cap(problem, max_iterations)
     request = Request(problem, first, cap, checked_tolerance(problem, tol))
     ranks = (problem._batch_ranks(), first_rank, 0, 0)
-    return solve_differentiably(solver, Batch.of(request, Request(*ranks)))  # type: ignore[arg-type]
+    batch = Batch.of(request, Request(*ranks))  # type: ignore[arg-type]
+    return across_devices(solve_differentiably, batch, solver)
 
 
 def checked_problem(problem: Any) -> Any:

@@ -4,10 +4,9 @@
 the thread pool, and only the path of the platform being compiled for is ever traced.
 """
 
-import contextlib
-import contextvars
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import jax
@@ -17,13 +16,14 @@ from jax.extend.core import Primitive
 from jax.interpreters import batching, mlir
 
 from flpjax._batch import Batch
+from flpjax._batching.devices import across_devices
 from flpjax._batching.lockstep import solve_in_lockstep
 from flpjax._batching.sequential import solve_in_turn
 from flpjax._batching.threads import solve_on_threads
 from flpjax._request import Solver
 from flpjax._solution import Solution
 
-_lockstep = contextvars.ContextVar("lockstep", default=False)
+_lockstep = jax.make_user_context(False)
 _solve_p = Primitive("flpjax_solve")
 _solve_p.multiple_results = True
 
@@ -31,24 +31,27 @@ _solve_p.multiple_results = True
 def solve_batch(solver: Solver, batch: Batch) -> Solution:
     """The answers for a batch of `Request`s. No derivative passes through this."""
     _, structure = _answer_shapes(solver, batch)
-    leaves = _solve_p.bind(
+    return structure.unflatten(_bind(solver, _lockstep.value, batch))
+
+
+def forced_lockstep() -> AbstractContextManager[None]:
+    """Sends calls inside it down the accelerator path, on any device."""
+    return _lockstep(True)
+
+
+def _bind(solver: Solver, lockstep: bool, batch: Batch) -> list[Any]:
+    return _solve_p.bind(
         *batch.leaves,
         solver=solver,
         ranks=batch.ranks,
         structure=batch.structure,
-        lockstep=_lockstep.get(),
+        lockstep=lockstep,
     )
-    return structure.unflatten(leaves)
 
 
-@contextlib.contextmanager
-def forced_lockstep() -> Iterator[None]:
-    """Sends calls traced inside it down the accelerator path, on any device."""
-    token = _lockstep.set(True)
-    try:
-        yield
-    finally:
-        _lockstep.reset(token)
+@functools.lru_cache(maxsize=256)
+def _jitted(**parameters: Any) -> Callable[..., list[Any]]:
+    return jax.jit(functools.partial(_solve_p.bind, **parameters))
 
 
 def _answer_shapes(solver: Solver, batch: Batch) -> tuple[list[Any], Any]:
@@ -77,13 +80,8 @@ def _traced(
     shapes, _ = _answer_shapes(solver, batch)
     if batch.size == 0:
         return [jnp.zeros(batch.shape + shape.shape, shape.dtype) for shape in shapes]
-    answers = (solve_in_lockstep if lockstep else solve_in_turn)(solver, batch)
+    answers = solve_in_lockstep(solver, batch)[0] if lockstep else solve_in_turn(solver, batch)
     return [leaf.reshape(batch.shape + leaf.shape[1:]) for leaf in jax.tree.leaves(answers)]
-
-
-@functools.lru_cache(maxsize=256)
-def _jitted(**parameters: Any) -> Callable[..., list[Any]]:
-    return jax.jit(functools.partial(_solve_p.bind, **parameters))
 
 
 @_solve_p.def_impl
@@ -101,10 +99,21 @@ def _direct(*leaves: Any, **parameters: Any) -> list[Any]:
 def _abstract(*avals: Any, solver: Solver, ranks: tuple, structure: Any, lockstep: bool) -> list:
     batch = Batch(avals, ranks, structure)
     shapes, _ = _answer_shapes(solver, batch)
-    return [jax.core.ShapedArray(batch.shape + shape.shape, shape.dtype) for shape in shapes]
+    # Inside `shard_map`, the answers vary over every mesh axis that some input varies over.
+    varying = frozenset().union(*(aval.manual_axis_type.varying for aval in avals))
+    types = {}
+    if varying:
+        mesh = next(aval.sharding.mesh for aval in avals if aval.manual_axis_type.varying)
+        types = {
+            "sharding": jax.sharding.NamedSharding(mesh, jax.sharding.PartitionSpec()),
+            "manual_axis_type": jax.sharding.ManualAxisType(varying=varying),
+        }
+    return [jax.core.ShapedArray(batch.shape + one.shape, one.dtype, **types) for one in shapes]
 
 
-def _vmapped(leaves: Any, axes: Any, *, ranks: tuple[int, ...], **parameters: Any) -> tuple:
+def _vmapped(
+    leaves: Any, axes: Any, *, solver: Solver, ranks: tuple, structure: Any, lockstep: bool
+) -> tuple:
     depth = max(ranks)
     leaves = [
         leaf
@@ -115,13 +124,15 @@ def _vmapped(leaves: Any, axes: Any, *, ranks: tuple[int, ...], **parameters: An
     ranks = tuple(
         rank if axis is None else depth + 1 for axis, rank in zip(axes, ranks, strict=True)
     )
-    answers = _solve_p.bind(*leaves, ranks=ranks, **parameters)
+    answers = across_devices(_bind, Batch(tuple(leaves), ranks, structure), solver, lockstep)
     return answers, [0] * len(answers)
 
 
 def _lower(on_cpu: bool, context: Any, *values: Any, lockstep: bool, **parameters: Any) -> Any:
     function = functools.partial(_traced, lockstep=lockstep or not on_cpu, **parameters)
-    return mlir.lower_fun(function, multiple_results=True)(context, *values)
+    # A device's own work needs no mesh types, and loops would trip over them.
+    plain = [jax.core.ShapedArray(aval.shape, aval.dtype) for aval in context.avals_in]
+    return mlir.lower_fun(function, multiple_results=True)(context.replace(avals_in=plain), *values)
 
 
 batching.primitive_batchers[_solve_p] = _vmapped

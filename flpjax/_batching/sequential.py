@@ -26,8 +26,8 @@ def solve_one(solver: Solver, request: Request) -> Solution:
     return solver.conclude(context, job)
 
 
-def solve_in_turn(solver: Solver, batch: Batch, count: Any = None) -> Solution:
-    """The flattened batch's answers. With `count`, only the first so many are filled in."""
+def solve_in_turn(solver: Solver, batch: Batch, count: Any = None, answers: Any = None) -> Solution:
+    """The flattened batch's answers. Or only the first `count`, written into `answers`."""
     leaves = batch.flat_leaves()
 
     def instance(index: Any) -> Request:
@@ -40,11 +40,11 @@ def solve_in_turn(solver: Solver, batch: Batch, count: Any = None) -> Solution:
         answer = solve_one(solver, instance(index))
         return jax.tree.map(lambda rows, row: _with_row(rows, row, index), answers, answer)
 
-    shapes = jax.eval_shape(lambda: solve_one(solver, instance(np.int32(0))))
-    blank = jax.tree.map(lambda leaf: jnp.zeros((batch.size, *leaf.shape), leaf.dtype), shapes)
-    return lax.fori_loop(
-        np.int32(0), np.int32(batch.size) if count is None else count, solve, blank
-    )
+    if answers is None:
+        count = np.int32(batch.size)
+        shapes = jax.eval_shape(lambda: solve_one(solver, instance(np.int32(0))))
+        answers = jax.tree.map(lambda one: jnp.zeros((batch.size, *one.shape), one.dtype), shapes)
+    return lax.fori_loop(np.int32(0), count, solve, answers)
 
 
 def _row(rows: Any, index: Any) -> Any:

@@ -1,7 +1,9 @@
 """Verifies a finished `Solution` of one instance, the sign of its denominator included."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -63,8 +65,8 @@ def verify_solution(
     )
     x_size = jnp.abs(x) + jnp.where(to_pole, jnp.abs(ray), 0)
     given = (scale * solution.duals["lower"].ravel(), scale * solution.duals["upper"].ravel())
-    derived = verify(form, objective, claim, tolerance, x_size=x_size)
-    stated = verify(form, objective, claim, tolerance, bound_multipliers=given)
+    derived = verify(form, objective, claim, tolerance, x_size=x_size, branch=_both)
+    stated = verify(form, objective, claim, tolerance, bound_multipliers=given, branch=_both)
     proven = jnp.where(optimal | infeasible, stated.ok, derived.ok)
 
     point = point_violations(form, x)
@@ -105,7 +107,14 @@ def proves_sign(form: LinearForm, objective: Objective, rows: Array, tolerance: 
     """Whether the multipliers `rows` prove that the denominator is nowhere negative."""
     one = jnp.ones_like(objective.d0)
     bound = upper_bound(form, Affine.blend(objective, 0 * one, -one), rows, tolerance)
-    return bound.holds(tolerance.residual) & Residual(bound.value, bound.size).within(tolerance.residual)
+    return bound.holds(tolerance.residual) & Residual(bound.value, bound.size).within(
+        tolerance.residual
+    )
+
+
+def _both(condition: Array, chosen: Callable[[], Any], other: Callable[[], Any]) -> Any:
+    """What `vmap` makes of `lax.cond`, in a form that also works inside `shard_map`."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen(), other())
 
 
 def _side(objective: Objective, x: Array, zero: Array) -> Array:

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from flpjax._certify.dual import Affine, Bound, upper_bound, weigh
+from flpjax._certify.dual import Affine, Bound, Branch, upper_bound, weigh
 from flpjax._certify.primal import point_violations, ray_violations
 from flpjax._certify.tolerance import Residual, Tolerance
 from flpjax._problems.linear_form import LinearForm, Objective, dot
@@ -49,6 +49,7 @@ def verify(
     *,
     x_size: Array | None = None,
     bound_multipliers: tuple[Array, Array] | None = None,
+    branch: Branch = jax.lax.cond,
 ) -> Findings:
     """Checks `claim` about `objective` over the constraints of `form`."""
     status, x = claim.status, claim.x
@@ -71,14 +72,14 @@ def verify(
     at_pole = ~positive & (denominator >= -residual * denominator_size)
     at_pole &= numerator > zero * numerator_size
 
-    ray_holds, ray_residual, weighed_own, row_size = jax.lax.cond(
+    ray_holds, ray_residual, weighed_own, row_size = branch(
         asymptotic | unbounded,
         lambda: _verify_ray(form, objective, claim.ray, asymptotic, value, tolerance),
         lambda: (jnp.asarray(False), jnp.zeros_like(own), own, point.rows.size),
     )
 
     function = Affine.blend(objective, has_value.astype(x.dtype), jnp.where(vanishing, 1, -value))
-    trust, gap_size = weigh(form, function, weighed_own, claim.multipliers, row_size)
+    trust, gap_size = weigh(form, function, weighed_own, claim.multipliers, row_size, branch)
     trust = jnp.where(has_value, trust, 1)
     # A proof of infeasibility has no gap to show its errors, so it may drop only rounding.
     eps = jnp.finfo(x.dtype).eps

@@ -3,9 +3,9 @@
 Every negative claim rests on one: no better ratio, no feasible point, no other sign.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -15,6 +15,8 @@ from flpjax._problems.linear_form import LinearForm, Objective, dot
 
 # Multipliers may outweigh the objective this many times before their allowance shrinks.
 _LEVERAGE = 10
+
+Branch = Callable[[Array, Callable[[], Any], Callable[[], Any]], Any]  # as `lax.cond`
 
 
 class Affine(NamedTuple):
@@ -85,7 +87,7 @@ def _bound_multipliers(
 
 
 def weigh(
-    form: LinearForm, function: Affine, own: Array, rows: Array, row_size: Array
+    form: LinearForm, function: Affine, own: Array, rows: Array, row_size: Array, branch: Branch
 ) -> tuple[Array, Array]:
     """The share of their usual allowance that the multipliers get, and the scale of the gap.
 
@@ -101,7 +103,7 @@ def weigh(
         terms = jnp.where(function.slope_size > 0, function.slope_size / crowding, jnp.inf)
         return own + finite(jnp.min(terms, initial=jnp.inf))
 
-    own = jax.lax.cond(load > _LEVERAGE * own, least_term, lambda: own)
+    own = branch(load > _LEVERAGE * own, least_term, lambda: own)
     trust = jnp.where((load > _LEVERAGE * own) & (own > 0), _LEVERAGE * own / load, 1)
     return trust, own + trust * load
 

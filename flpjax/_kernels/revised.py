@@ -63,10 +63,15 @@ class Revised:
             lambda: jnp.broadcast_to(sizes.max(), values.shape),
         )
         by_variable = jnp.concatenate(
-            [cleared(values, thresholds.dual * size), cleared(-multipliers, thresholds.dual * sizes)]
+            [
+                cleared(values, thresholds.dual * size),
+                cleared(-multipliers, thresholds.dual * sizes),
+            ]
         )
         by_slot = pick(settled(by_variable), layout.nonbasic)
-        return Prices(by_slot, pick(thresholds.dual * jnp.concatenate([0 * size, sizes]), layout.nonbasic))
+        return Prices(
+            by_slot, pick(thresholds.dual * jnp.concatenate([0 * size, sizes]), layout.nonbasic)
+        )
 
     def combine(self, form: LinearForm, inverse: Inverse, layout: Layout, weights: Array) -> Array:
         multipliers = dot(weights, inverse.entries)
@@ -75,14 +80,21 @@ class Revised:
 
     def apply(self, form: LinearForm, inverse: Inverse, layout: Layout, changes: Array) -> Array:
         slots = layout.place[changes.size :]
-        by_row = jnp.where(slots < changes.size, pick(changes, jnp.minimum(slots, changes.size - 1)), 0)
+        by_row = jnp.where(
+            slots < changes.size, pick(changes, jnp.minimum(slots, changes.size - 1)), 0
+        )
         return -dot(inverse.entries, by_row)
 
     def lengths(self, inverse: Inverse) -> float:
         return 1.0
 
     def column(
-        self, form: LinearForm, inverse: Inverse, layout: Layout, slot: Array, thresholds: Thresholds
+        self,
+        form: LinearForm,
+        inverse: Inverse,
+        layout: Layout,
+        slot: Array,
+        thresholds: Thresholds,
     ) -> Column:
         m, n = form.shape
         matrix: Any = form.matrix

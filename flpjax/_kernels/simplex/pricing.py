@@ -9,7 +9,6 @@ from flpjax._kernels.simplex.engine import Engine, Prices
 from flpjax._kernels.simplex.state import Entering, State
 from flpjax._problems.linear_form import LinearForm
 
-
 _MOST_BIAS = 16
 
 

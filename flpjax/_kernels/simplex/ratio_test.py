@@ -56,7 +56,8 @@ def ratio_test(state: State, rates: Array) -> Move:
     exchanges = blocked & ~flips
     rest = jnp.where(rebuilding, at(basic.upper, row), at(target, row))
     shortfall = cleared(rest - at(basic.value, row), thresholds.drop * at(basic.size, row))
-    length = jnp.where(rebuilding,
+    length = jnp.where(
+        rebuilding,
         shortfall / at(rates, row),
         at(distance, row) / at(speed, row),
     )
