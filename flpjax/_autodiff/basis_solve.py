@@ -9,6 +9,7 @@ matrix. All have the same number of batch axes, of length 1 where an operand is 
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -18,12 +19,15 @@ from jax import Array, lax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
+from flpjax._autodiff.elimination import eliminate
 from flpjax._autodiff.inverses import inverse, working_entries
 from flpjax._batch import Batch
 from flpjax._problems.linear_form import Matrix
+from flpjax._problems.matrices import DenseMatrix
 
 # The entries that the instances factored together may hold: a cache's worth, or a GPU's.
 _CPU_ENTRIES, _ACCELERATOR_ENTRIES = 2**16, 2**25
+_SMALL_MATRIX = 2**12  # entries; up to here, elimination beats LAPACK on a CPU
 
 _basis_solve_p = Primitive("flpjax_basis_solve")
 
@@ -58,8 +62,16 @@ def _solve_instance(transposed: bool, instance: tuple[Array, Array, Matrix]) -> 
     return jax.vmap(transpose)(vectors)[0]
 
 
-def _solve_in_chunks(
-    budget: int, vectors: Array, basic: Array, *leaves: Array, structure: Any, transposed: bool
+def _solve_small_instance(transposed: bool, instance: tuple[Array, Array, DenseMatrix]) -> Array:
+    vectors, basic, matrix = instance
+    n = matrix.entries.shape[1]
+    if transposed:
+        return eliminate(matrix.entries.T, basic[:n], ~basic[n:], vectors)
+    return eliminate(matrix.entries, ~basic[n:], basic[:n], vectors)
+
+
+def _solve_all(
+    on_cpu: bool, vectors: Array, basic: Array, *leaves: Array, structure: Any, transposed: bool
 ) -> Array:
     *_, count, length = vectors.shape
     other = basic.shape[-1] - length
@@ -69,17 +81,28 @@ def _solve_in_chunks(
     matrix = structure.unflatten(leaves)
     batch = _batch(vectors, basic, matrix)
     m, n = (other, length) if transposed else (length, other)
-    entries = working_entries(matrix, m, n) + count * (m + n)
-    chunks = math.ceil(batch.size / max(1, budget // entries))
+    if on_cpu and isinstance(matrix, DenseMatrix) and m * n <= _SMALL_MATRIX:
+        answers = lax.map(
+            lambda index: _solve_small_instance(transposed, batch.take(index)[0]),
+            jnp.arange(batch.size, dtype=np.int32),
+        )
+        return answers.reshape(shape)
+    budget = _CPU_ENTRIES if on_cpu else _ACCELERATOR_ENTRIES
+    most = max(1, budget // (working_entries(matrix, m, n) + count * (m + n)))
+    return _in_chunks(functools.partial(_solve_instance, transposed), batch, most).reshape(shape)
+
+
+def _in_chunks(function: Callable[[Any], Array], batch: Batch, most: int) -> Array:
+    """Maps over the flattened batch, vectorising at most `most` instances at a time."""
+    chunks = math.ceil(batch.size / most)
     size = math.ceil(batch.size / chunks)
 
-    def solve_chunk(first: Array) -> Array:
+    def map_chunk(first: Array) -> Array:
         instances, axes = batch.take(jnp.minimum(first + jnp.arange(size), batch.size - 1))
-        solve = functools.partial(_solve_instance, transposed)
-        return jax.vmap(solve, in_axes=(axes,), axis_size=size)(instances)
+        return jax.vmap(function, in_axes=(axes,), axis_size=size)(instances)
 
-    answers = lax.map(solve_chunk, size * jnp.arange(chunks))
-    return answers.reshape(chunks * size, count, other)[: batch.size].reshape(shape)
+    answers = lax.map(map_chunk, size * jnp.arange(chunks))
+    return answers.reshape(chunks * size, *answers.shape[2:])[: batch.size]
 
 
 @functools.partial(jax.jit, static_argnames=("structure", "transposed"))
@@ -141,12 +164,15 @@ def _vmapped(operands: Any, axes: Any, **parameters: Any) -> tuple[Array, int]:
     return _basis_solve_p.bind(vectors, *others, **parameters), 0
 
 
-def _lowering(budget: int) -> Any:
-    return mlir.lower_fun(functools.partial(_solve_in_chunks, budget), multiple_results=False)
+def _lower(on_cpu: bool, context: Any, *values: Any, **parameters: Any) -> Any:
+    # Plain types: under `shard_map` the work is local, and its loops start from constants.
+    plain = [jax.core.ShapedArray(aval.shape, aval.dtype) for aval in context.avals_in]
+    lower = mlir.lower_fun(functools.partial(_solve_all, on_cpu), multiple_results=False)
+    return lower(context.replace(avals_in=plain), *values, **parameters)
 
 
 ad.primitive_jvps[_basis_solve_p] = _jvp
 ad.primitive_transposes[_basis_solve_p] = _transpose
 batching.primitive_batchers[_basis_solve_p] = _vmapped
-mlir.register_lowering(_basis_solve_p, _lowering(_ACCELERATOR_ENTRIES))
-mlir.register_lowering(_basis_solve_p, _lowering(_CPU_ENTRIES), platform="cpu")
+mlir.register_lowering(_basis_solve_p, functools.partial(_lower, False))
+mlir.register_lowering(_basis_solve_p, functools.partial(_lower, True), platform="cpu")

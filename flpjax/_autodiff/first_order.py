@@ -35,7 +35,8 @@ class _Optimum(NamedTuple):
 
 def moved(problem: Any, solution: Solution, nearby: Any) -> dict[str, Any]:
     """The differentiable fields of the solution of `nearby`, from the `solution` of `problem`."""
-    old, new = _finite_form(problem, solution), _finite_form(nearby, solution)
+    given = _form(problem, solution)
+    old, new = _finite(given), _finite(_form(nearby, solution))
     at, solved = _optimum(old, solution), solution.success
 
     slack = new.rhs - new.matrix.times(at.x)
@@ -44,14 +45,15 @@ def moved(problem: Any, solution: Solution, nearby: Any) -> dict[str, Any]:
     value = at.value + (numerator - at.value * denominator) / at.denominator + dot(at.rows, slack)
     value += dot(at.lower, new.lower - at.x) + dot(at.upper, new.upper - at.x)
 
+    # A solve reads only the entries of its basis, so it needs no cleaned copy of the matrix.
     step = jnp.where(at.at_lower, new.lower - at.x, jnp.where(at.at_upper, new.upper - at.x, 0))
-    step += solve_for_variables(old.matrix, at.basic, slack - old.matrix.times(step))
+    step += solve_for_variables(given.matrix, at.basic, slack - old.matrix.times(step))
     numerator += dot(old.objective.c, step)
     denominator += dot(old.objective.d, step)
 
     slope = (new.objective.c - value * new.objective.d) / jnp.where(solved, denominator, 1)
     reduced = slope - new.matrix.transposed_times(at.rows)
-    shift = solve_for_multipliers(old.matrix, at.basic, reduced)
+    shift = solve_for_multipliers(given.matrix, at.basic, reduced)
     reduced -= old.matrix.transposed_times(shift)
 
     shape = old.variable_shape
@@ -70,15 +72,18 @@ def moved(problem: Any, solution: Solution, nearby: Any) -> dict[str, Any]:
     return jax.tree.map(lambda field: jnp.where(solved, field, 0), fields)
 
 
-def _finite_form(problem: Any, solution: Solution) -> LinearForm:
-    """The linear form with zero for each infinity and NaN: none of them bears on an optimum.
+def _form(problem: Any, solution: Solution) -> LinearForm:
+    """A nonlinear problem gives the linear one on the segments that its solution uses."""
+    if hasattr(problem, "_linearised"):
+        return problem._linearised(solution)
+    return problem._linear_form()
+
+
+def _finite(form: LinearForm) -> LinearForm:
+    """Zero for each infinity and NaN: none of them bears on an optimum.
 
     Entries are judged on their own, not by the instance's status, so a shared field stays shared.
     """
-    if hasattr(problem, "_linearised"):
-        form = problem._linearised(solution)
-    else:
-        form = problem._linear_form()
     return jax.tree.map(lambda leaf: jnp.where(jnp.isfinite(leaf), leaf, 0), form)
 
 

@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 
 import flpjax as flp
 from benchmarks import workloads
@@ -61,6 +62,10 @@ KINDS = {
     "multicommodity": multicommodity,
     "block_angular": block_angular,
 }
+
+
+def kinds(slow):
+    return [pytest.param(kind, marks=[pytest.mark.slow] * (kind in slow)) for kind in KINDS]
 
 
 def float_fields(problem):

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import flpjax as flp
+from benchmarks import workloads
+from flpjax._batching.dispatch import forced_lockstep
 from tests.autodiff import helpers
 from tests.autodiff.helpers import assert_close, central_difference, inner
 
@@ -29,7 +31,7 @@ def check_both_modes(problem, **options):
         assert_close({name: inner(gradient, direction)}, {name: inner(weights, expected)})
 
 
-@pytest.mark.parametrize("kind", helpers.KINDS)
+@pytest.mark.parametrize("kind", helpers.kinds(slow=["surplus"]))
 def test_every_field_in_both_modes(kind):
     check_both_modes(helpers.KINDS[kind]())
 
@@ -41,7 +43,7 @@ def test_the_basis_of_every_method_serves(kind, method):
     check_both_modes(helpers.KINDS[kind](), method=method)
 
 
-@pytest.mark.parametrize("kind", helpers.KINDS)
+@pytest.mark.parametrize("kind", helpers.kinds(slow=["surplus"]))
 def test_duals_are_the_gradients_by_the_right_hand_sides(kind):
     problem = helpers.KINDS[kind]()
     fields, duals = helpers.float_fields(problem), flp.solve(problem).duals
@@ -49,10 +51,8 @@ def test_duals_are_the_gradients_by_the_right_hand_sides(kind):
     assert_close({name: gradient[name] for name in duals}, duals, 1e-12)
 
 
-@pytest.mark.parametrize(
-    "kind",
-    ["program", *(pytest.param(kind, marks=pytest.mark.slow) for kind in list(helpers.KINDS)[1:])],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", helpers.KINDS)
 def test_second_derivatives(kind):
     problem = helpers.KINDS[kind]()
     fields, answers = helpers.float_fields(problem), answers_of(problem)
@@ -70,6 +70,22 @@ def test_second_derivatives(kind):
     assert_close(jax.jvp(gradient, (fields,), (direction,))[1], expected, 1e-5)
     assert_close(jax.vjp(gradient, fields)[1](direction)[0], expected, 1e-5)
     assert_close(jax.grad(slope)(fields), expected, 1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("m, n", [(60, 90), (1500, 4)])
+def test_a_matrix_large_enough_for_lapack(m, n):
+    check_both_modes(flp.Program(**workloads.packing(3, m, n)))
+
+
+@pytest.mark.slow
+def test_the_accelerator_path():
+    problem = helpers.program()
+    fields = helpers.float_fields(problem)
+    gradient = jax.grad(lambda fields: (answers_of(problem)(fields)["x"] ** 2).sum())
+    with forced_lockstep():
+        in_lockstep = jax.jit(gradient)(fields)
+    assert_close(in_lockstep, gradient(fields), 1e-10)
 
 
 def test_the_hessian_of_a_ratio_known_in_closed_form():

@@ -1,0 +1,42 @@
+"""Gauss–Jordan elimination on part of a small matrix, for one instance at a time on a CPU.
+
+It takes one pivot for each basic variable and gathers nothing, where LAPACK must factor a padded
+square of the largest order that a basis could have.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from flpjax._kernels.indexing import at, largest, one_hot, settled
+
+
+def eliminate(entries: Array, rows: Array, columns: Array, vectors: Array) -> Array:
+    """Solves the square system that the masks `rows` and `columns` pick, for each of `vectors`.
+
+    The answers are zero in the other columns.
+    """
+    height, width = entries.shape
+    entries = jnp.where(rows[:, None] & columns, entries, 0)
+    # Pivots are chosen along a row, so the units of the columns must not count.
+    sizes = jnp.abs(entries).sum(0)
+    weights = jnp.where(columns, 1 / sizes, 0)
+
+    def pivot(_: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        entries, vectors, pending, weights, place = carry
+        i, _ = largest(pending)
+        row = settled(at(entries, i, 0))
+        j, _ = largest(jnp.abs(row) * weights)
+        column, own = settled((at(entries, j, 1), at(vectors, i, 1)))
+        in_row, in_column, size = one_hot(i, height), one_hot(j, width), at(row, j)
+        return (
+            jnp.where(in_row[:, None], row / size, entries - column[:, None] * (row / size)),
+            jnp.where(in_row, own[:, None] / size, vectors - own[:, None] / size * column),
+            jnp.where(in_row, 0, pending),
+            jnp.where(in_column, 0, weights),
+            jnp.where(in_column, i, place),
+        )
+
+    start = entries, vectors, rows.astype(entries.dtype), weights, jnp.zeros(width, np.int32)
+    _, vectors, _, _, place = lax.fori_loop(np.int32(0), rows.sum(dtype=np.int32), pivot, start)
+    return jnp.where(columns, vectors.at[:, place].get(mode="promise_in_bounds"), 0)

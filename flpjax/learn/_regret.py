@@ -1,0 +1,92 @@
+"""Losses for predictions whose true objective is known."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from flpjax._problems.base import Problem
+from flpjax._solution import Solution
+from flpjax._solve import solve
+from flpjax.learn._ratio import Ratio, check_like, check_linear, finite, flat, scores, sense
+
+
+def regret(predicted: Problem, true: Problem, *, true_solution: Solution | None = None) -> Array:
+    """How much worse the true ratio is at the predicted problem's optimum than at its own.
+
+    This is the figure to report. Its gradient by the predicted `c` and `d` is zero, so train on
+    `spo_plus` or through `perturbed`.
+
+    Args:
+        predicted: The problem that decides, with the constraints of `true`.
+        true: The problem that judges. Their batch axes broadcast.
+        true_solution: `solve(true)`, if it is at hand.
+
+    Returns:
+        A loss for each instance, in the units of the ratio. It is NaN, with zero gradient, where
+        either problem is not `OPTIMAL` or the decision has no true ratio.
+    """
+    best = _true_optimum(predicted, true, true_solution)
+    return _regret(true, solve(predicted), best)
+
+
+def spo_plus(predicted: Problem, true: Problem, *, true_solution: Solution | None = None) -> Array:
+    """The SPO+ loss (Elmachtoub and Grigas): a bound on `regret`, convex in the predicted `c`.
+
+    Let `N/D` be the true ratio, least at `x*` with value `v`, and `N'/D'` the predicted one, with
+    value `μ` at `x*`. The loss is the maximum over `x` of
+
+        [(N − v·D) − 2·(N' − μ·D')] / D.
+
+    Where `D' = D` this is the usual SPO+ in the variables `x / D`. The predicted problem is never
+    solved, so a predicted denominator may change sign without stopping the training.
+
+    Args:
+        predicted: Its `c`, `d`, `c0` and `d0` are the prediction.
+        true: The true objective, and the constraints. Their batch axes broadcast.
+        true_solution: `solve(true)`, if it is at hand. That saves one of the two solves.
+
+    Returns:
+        A loss for each instance, zero for a true prediction. It is NaN where `true` is not
+        `OPTIMAL` or `μ` is undefined, and `inf` where the maximum is; both have zero gradient.
+    """
+    best = _true_optimum(predicted, true, true_solution)
+    rival, defined = _rival(predicted, true, best)
+    return jnp.where(defined, -sense(true) * solve(rival, start=best).value, jnp.nan)
+
+
+@jax.jit
+def _regret(true: Any, decision: Solution, best: Solution) -> Array:
+    x = flat(true, decision.x)
+    reached, defined = Ratio.of(true).at(x)
+    defined &= decision.success & best.success & scores(true, x)
+    return jnp.where(defined, sense(true) * (reached - best.value), jnp.nan)
+
+
+@jax.jit
+def _rival(predicted: Any, true: Any, best: Solution) -> tuple[Any, Array]:
+    """The problem whose optimum gives the SPO+ loss, and whether that loss is defined."""
+    x, guess, truth = flat(true, best.x), Ratio.of(predicted), Ratio.of(true)
+    level, defined = guess.at(x)
+    # A ratio is the same with both signs flipped, and the bound needs D' on the side of D.
+    weight = 2 * jnp.sign(guess.denominator(x)) * jnp.sign(truth.denominator(x))
+    (c, c0), (true_c, true_c0) = guess.excess(level), truth.excess(finite(best.value))
+    rival = truth._replace(c=weight[..., None] * c - true_c, c0=weight * c0 - true_c0)
+    return rival.put_in(true), defined & best.success & scores(predicted, x)
+
+
+def _true_optimum(predicted: Any, true: Any, solution: Any) -> Solution:
+    check_linear("predicted", predicted)
+    check_linear("true", true)
+    if true.maximize != predicted.maximize:
+        raise ValueError(
+            f"true.maximize: got {true.maximize}, expected {predicted.maximize} as in predicted"
+        )
+    check_like("true", true.batch_shape + true._variable_shape(), predicted)
+    if solution is None:
+        return solve(true)
+    if not isinstance(solution, Solution):
+        raise ValueError(f"true_solution: got a {type(solution).__name__}, expected a Solution")
+    check_like("true_solution", solution.x.shape, predicted)
+    return solution
