@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from flpjax._problems.linear_form import Matrix, dot
+from flpjax._problems.scatter import added
 
 
 @jax.tree_util.register_dataclass
@@ -57,8 +58,8 @@ class IncidenceMatrix:
 
     def times(self, x: Array) -> Array:
         flow = jnp.where(self.tail == self.head, 0, x)
-        outflow = jnp.zeros(self.nodes, x.dtype).at[self.tail].add(flow)
-        return outflow.at[self.head].add(self.head_entry * flow)
+        outflow = added(jnp.zeros(self.nodes, x.dtype), self.tail, flow)
+        return added(outflow, self.head, self.head_entry * flow)
 
     def transposed_times(self, y: Array) -> Array:
         return jnp.where(self.tail == self.head, 0, y[self.tail] + self.head_entry * y[self.head])

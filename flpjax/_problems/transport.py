@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from numpy.typing import ArrayLike
 
-from flpjax._problems.balance import BALANCE_TOLERANCE, demand_scale  # noqa: F401
+from flpjax._problems.balance import demand_scale
 from flpjax._problems.base import Names
 from flpjax._problems.fields import Field
 from flpjax._problems.linear import LinearProblem, ratio_fields

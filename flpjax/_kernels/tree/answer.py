@@ -7,7 +7,8 @@ from jax import Array
 from flpjax._kernels.indexing import one_hot
 from flpjax._kernels.tree.graphs import Graph
 from flpjax._kernels.tree.pricing import node_prices
-from flpjax._kernels.tree.state import State, placed
+from flpjax._kernels.tree.state import State
+from flpjax._problems.scatter import placed
 
 
 def read_flow(state: State) -> Array:

@@ -15,6 +15,7 @@ from jax import Array, lax
 from flpjax._kernels.indexing import at, one_hot, settled
 from flpjax._kernels.tree.arcs import Arcs
 from flpjax._kernels.tree.graphs import Table
+from flpjax._kernels.tree.state import written
 
 
 class Plan(NamedTuple):
@@ -58,7 +59,7 @@ def first_plan(table: Table, arcs: Arcs, rhs: Array, x: Array, rule: str) -> Pla
         (x, parents), tariffs, left, is_open = progress
         row, column, line = settled(pick_cell(progress))
         cell, head = row * n + column, m + column
-        tariff, before = settled((at(tariffs.ravel(), cell), at(x, cell)))
+        tariff, before = settled((at(at(tariffs, row, axis=0), column), at(x, cell)))
         usable = (tariff < jnp.inf) & at(is_open, row) & at(is_open, head)
         supply, demand, upper = settled((at(left, row), at(left, head), at(arcs.upper, cell)))
         needed = jnp.minimum(supply, demand)
@@ -69,10 +70,10 @@ def first_plan(table: Table, arcs: Arcs, rhs: Array, x: Array, rule: str) -> Pla
         closes = one_hot(jnp.where(usable, child, line), nodes) & ~fills
         return _Progress(
             Plan(
-                _with(x, cell, jnp.where(fills, upper, before + amount)),
+                written(x, jnp.where(fills, upper, before + amount), cell),
                 jnp.where(closes & usable, parent, parents),
             ),
-            _with(tariffs.ravel(), cell, jnp.where(fills, jnp.inf, tariff)).reshape(m, n),
+            written(tariffs, jnp.where(fills, jnp.inf, tariff), row, column),
             jnp.where(one_hot(row, nodes) | one_hot(head, nodes), left - amount, left),
             is_open & ~closes,
         )
@@ -80,10 +81,6 @@ def first_plan(table: Table, arcs: Arcs, rhs: Array, x: Array, rule: str) -> Pla
     # Every turn fills a cell or closes a line, so there are at most m·n + m + n.
     first = _Progress(Plan(x, lax.iota(np.int32, nodes)), tariffs, left, left >= 0)
     return lax.while_loop(unfinished, load, first).plan
-
-
-def _with(values: Array, index: Array, value: Array) -> Array:
-    return lax.dynamic_update_index_in_dim(values, value, index, 0, allow_negative_indices=False)
 
 
 def _tariffs(arcs: Arcs, rule: str) -> Array:

@@ -13,7 +13,6 @@ from jax import Array, lax
 
 from flpjax._kernels.indexing import pick
 from flpjax._problems.matrices import IncidenceMatrix, MarginalMatrix
-import os
 
 
 @dataclasses.dataclass(frozen=True)
@@ -103,7 +102,7 @@ def run_of(values: Array, first: Array, size: int) -> Array:
 
 
 def _window_size(nodes: int) -> float:
-    return float(os.environ.get("WIN", 256)) + nodes * nodes / 64
+    return 256 + nodes * nodes / 64
 
 
 def _even_share(total: int, size: float) -> int:

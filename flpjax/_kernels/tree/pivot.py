@@ -1,6 +1,6 @@
 """One step of the tree method: the method of potentials, with one set for N and one for D."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +15,7 @@ from flpjax._kernels.tree.graphs import Graph, window_count
 from flpjax._kernels.tree.paths import Cycle
 from flpjax._kernels.tree.pricing import Entering, price
 from flpjax._kernels.tree.ratio_test import Move, ratio_test
-from flpjax._kernels.tree.state import Potentials, Ray, Slots, State
+from flpjax._kernels.tree.state import Potentials, Ray, Slots, State, written
 
 _SPARE_RESTARTS = 4
 
@@ -144,17 +144,11 @@ def _moved_rest(
 ) -> Rest:
     """The entering arc is no longer priced, and the arc `stops` rests at `flow`."""
     nowhere = arcs.lower.size
-
-    def write(values: Array, value: Any, arc: Array) -> Array:
-        index = jnp.minimum(arc, nowhere)
-        return lax.dynamic_update_index_in_dim(
-            values, value, index, 0, allow_negative_indices=False
-        )
-
-    entered = jnp.where(move.exchanges, column.arc, nowhere)
-    rest = rest._replace(moves=write(rest.moves, np.int8(0), entered))
+    entered = jnp.minimum(jnp.where(move.exchanges, column.arc, nowhere), nowhere)
+    rest = rest._replace(moves=written(rest.moves, np.int8(0), entered))
     stopped = arcs.rest(lambda values: at(values, jnp.minimum(stops, nowhere - 1), axis=0), flow)
-    return jax.tree.map(lambda values, value: write(values, value, stops), rest, stopped)
+    stops = jnp.minimum(stops, nowhere)
+    return jax.tree.map(lambda values, value: written(values, value, stops), rest, stopped)
 
 
 def _moved_potentials(state: State, column: _Column, move: Move) -> Potentials:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from flpjax._kernels.indexing import at, one_hot, settled, smallest
+from flpjax._kernels.indexing import at, settled, smallest
 from flpjax._kernels.tree.state import State
 
 MARGIN_UNIT = 13

@@ -9,7 +9,7 @@ from jax import Array, lax
 from flpjax._kernels.indexing import one_hot, pick
 from flpjax._kernels.tree.graphs import Graph, run_of
 from flpjax._kernels.tree.paths import Tree
-from flpjax._kernels.tree.state import placed
+from flpjax._problems.scatter import added, placed
 
 _STRIDE = 64
 
@@ -71,7 +71,7 @@ def rebalance(graph: Graph, support: Support, rhs: Array, balance: Array) -> Sup
         change = tree.flows(graph.signs * (rhs - graph.matrix.times(x)))
         rounding = (arcs >= x.size) & (jnp.abs(change) < balance * weight)
         change -= tree.flows(size * tree.path_sums(jnp.where(rounding, change / weight, 0)))
-        return x.at[arcs].add(change, mode="drop", wrap_negative_indices=False)
+        return added(x, arcs, change)
 
     # The second round sums only the errors of the first.
     return Support(tree, arcs, lax.fori_loop(0, 2, correct, x))

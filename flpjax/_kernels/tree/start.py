@@ -14,15 +14,8 @@ from flpjax._kernels.tree.graphs import Graph, Table, window_count
 from flpjax._kernels.tree.paths import Tree
 from flpjax._kernels.tree.ratio_test import MARGIN_UNIT
 from flpjax._kernels.tree.rebuild import Support, link, node_sizes, rebalance, star
-from flpjax._kernels.tree.state import (
-    Potentials,
-    Ray,
-    Slots,
-    State,
-    Thresholds,
-    placed,
-    thresholds_for,
-)
+from flpjax._kernels.tree.state import Potentials, Ray, Slots, State, Thresholds, thresholds_for
+from flpjax._problems.scatter import placed
 
 
 def first_state(graph: Graph, arcs: Arcs, rhs: Array, task: Task, rule: str, budget: int) -> State:
@@ -124,10 +117,11 @@ def _slots(
 
 
 def _potentials(tree: Tree, costs: tuple[Array, ...], violation: Array) -> Potentials:
-    signed = [jnp.where(tree.loads > 0, cost, -cost) for cost in (*costs, violation)]
-    sums = jax.vmap(tree.path_sums)(jnp.stack([*signed, *map(jnp.abs, costs)]))
-    terms = len(costs)
-    return Potentials(tuple(sums[:terms]), tuple(sums[terms + 1 :]), sums[terms])
+    return Potentials(
+        tuple(map(tree.potentials, costs)),
+        tuple(tree.path_sums(jnp.abs(cost)) for cost in costs),
+        tree.potentials(violation.astype(costs[0].dtype)),
+    )
 
 
 def _guide(arcs: Arcs, nodes: int) -> tuple[Array, ...]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from flpjax._kernels.indexing import at
 from flpjax._kernels.ratio import Ratio
@@ -100,6 +100,7 @@ def thresholds_for(failures: Array, dtype: Any) -> Thresholds:
     return Thresholds(*at(jnp.asarray(ladder), jnp.minimum(failures, len(ladder) - 1), axis=0))
 
 
-def placed(values: Array, arcs: Array, updates: Any) -> Array:
-    """`values` with `updates` at `arcs`. Those of the root's arcs fall beyond its end."""
-    return values.at[arcs].set(updates, mode="drop", wrap_negative_indices=False)
+def written(values: Array, value: Any, *index: Array) -> Array:
+    """`values` with one entry replaced, for an index known to be in range."""
+    entry = jnp.reshape(value, (1,) * len(index))
+    return lax.dynamic_update_slice(values, entry, index, allow_negative_indices=False)
