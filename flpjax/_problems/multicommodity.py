@@ -1,5 +1,6 @@
 """Several goods on one network, sharing the capacity of its arcs (Kim)."""
 
+import dataclasses
 import functools
 import numbers
 from typing import Any, Self
@@ -10,11 +11,16 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
+from flpjax._problems.balance import demand_scale
 from flpjax._problems.base import Names
 from flpjax._problems.block_matrices import CommodityMatrix
 from flpjax._problems.fields import Field, convert
 from flpjax._problems.linear import LinearProblem, ratio_fields
+from flpjax._problems.linear_form import LinearForm
 from flpjax._problems.matrices import IncidenceMatrix
+
+# What is left of a sum that should cancel, such as 0.1 + 0.2 − 0.3, beside the largest supply.
+_RESIDUE = 4 * float(np.finfo(np.float64).eps)
 
 _TRIP_FIELDS = {
     "c": Field("E"),
@@ -26,6 +32,8 @@ _TRIP_FIELDS = {
 
 class Multicommodity(LinearProblem):
     """A `Network` for each of `K` goods, whose flows on an arc sum to at most its `capacity`.
+
+    A good's supplies may sum to zero only up to rounding: its demands are then rescaled.
 
     Args:
         tail: The node that each arc leaves, `(E,)`, counted from 0.
@@ -124,9 +132,21 @@ class Multicommodity(LinearProblem):
     def _row_kinds(self) -> dict[str, bool]:
         return {"supply": True, "capacity": False}
 
+    def _linear_form(self) -> LinearForm:
+        rhs = jnp.concatenate([jax.vmap(_balanced)(self.supply).ravel(), self.capacity])
+        return dataclasses.replace(super()._linear_form(), rhs=rhs)
+
     def _matrix(self) -> CommodityMatrix:
         goods, nodes = self.supply.shape
         return CommodityMatrix(IncidenceMatrix(self.tail, self.head, nodes), goods)
+
+
+def _balanced(supply: Array) -> Array:
+    """One good's supplies, cleared of the rounding errors that would make them infeasible."""
+    is_residue = jnp.abs(supply) <= _RESIDUE * jnp.abs(supply).max(initial=0)
+    supply -= jax.lax.stop_gradient(jnp.where(is_residue, supply, 0))
+    scale = demand_scale(jnp.maximum(supply, 0), jnp.maximum(-supply, 0))
+    return jnp.where(supply < 0, supply * scale, supply)
 
 
 @functools.partial(jax.jit, static_argnums=2)

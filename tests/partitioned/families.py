@@ -71,7 +71,7 @@ def as_blocks(fields, blocks):
 def highs_verdicts(problem):
     """HiGHS's status and value for each instance of a batch."""
     program, count = problem.to_program(), problem.batch_shape[0]
-    ranks = dict(c=1, d=1, c0=0, d0=0, lower=1, upper=1, A_ub=2, b_ub=1, A_eq=2, b_eq=1)
+    ranks = {name: len(field.axes) for name, field in program._fields.items()}
     fields = {name: np.asarray(getattr(program, name)) for name in ranks}
     fields = {
         name: a if a.ndim > ranks[name] else np.broadcast_to(a, (count, *a.shape))
@@ -82,6 +82,11 @@ def highs_verdicts(problem):
         for i in range(count)
     ]
     return np.array([v.status for v in verdicts]), np.array([v.value for v in verdicts])
+
+
+def padded(cases, kind):
+    """The cases, then one instance of the family, so that all tests share a compiled solver."""
+    return flp.stack([*cases, kind(**families.instance(KINDS[kind](1), 0))])
 
 
 KINDS = {flp.BlockAngular: block_angular, flp.Multicommodity: multicommodity}

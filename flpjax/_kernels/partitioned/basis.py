@@ -33,7 +33,7 @@ class Incoming(NamedTuple):
     """A column on its way into the basis."""
 
     block: Array  # () its own; any, for the activity of a coupling row
-    index: Array  # () within that block
+    own_index: Array  # () within that block
     local: Array  # (h,) D⁻¹ times it; zero for the activity of a coupling row
     links: Array  # (l,) the links' part of the inverse basis times it
 
@@ -123,7 +123,7 @@ class Basis(NamedTuple):
 
         # In a swap the link becomes the key, and the incoming column takes the link's place.
         block, key = self._locate(position)
-        index = jnp.where(swaps, at(self.link_index, link), incoming.index)
+        index = jnp.where(swaps, at(self.link_index, link), incoming.own_index)
         column = jnp.where(swaps, at(self.link_local, link, axis=0), incoming.local)
         owners = jnp.where(taken, incoming.block, self.link_block)
         pivots = jnp.where(taken, at(incoming.local, key), at(self.link_local, key))
@@ -140,7 +140,7 @@ class Basis(NamedTuple):
         return Basis(
             changed(self.blocks, block, lambda own: own.exchanged(key, index, column, new_key)),
             owners,
-            jnp.where(taken, incoming.index, self.link_index),
+            jnp.where(taken, incoming.own_index, self.link_index),
             local,
             jnp.where(taken[:, None], schur_row[None, :], eliminated),
         )

@@ -74,8 +74,10 @@ class PartitionedEngine:
         thresholds: Thresholds,
     ) -> Column:
         basis = factors.basis
-        address = settled(_address(at(layout.nonbasic, slot), form.shape[1], basis))
-        incoming = settled(basis.incoming(*address, thresholds.drop))
+        block, index, coupling_row = settled(
+            _address(at(layout.nonbasic, slot), form.shape[1], basis)
+        )
+        incoming = settled(basis.incoming(block, index, coupling_row, thresholds.drop))
         entries = cleared(-pick(basis.column(incoming), factors.position), thresholds.drop)
         _, costs, extra = Tableau().column(form, factors.table, layout, slot, thresholds)
         return Column(settled(entries), costs, (incoming, extra))
@@ -133,7 +135,7 @@ def _slot_prices(basis: Basis, layout: Layout, potentials: Array, tolls: Array) 
     def prices(block: Any, potentials: Array) -> Array:
         return block.prices(potentials, tolls)
 
-    variables = -for_each(basis.blocks, prices, potentials)
+    variables = settled(-for_each(basis.blocks, prices, potentials))
     every = settled(jnp.concatenate([variables.ravel(), potentials.ravel(), tolls]))
     return pick(every, layout.nonbasic)
 

@@ -16,29 +16,34 @@ from flpjax._problems.linear_form import LinearForm
 _LEAST_PIVOT = 0.01
 
 
-def with_wanted_keys(form: LinearForm, task: Task, blocks: Any) -> Any:
+def with_wanted_keys(form: LinearForm, task: Task, blocks: Any, scale: Array) -> Any:
     """Makes keys of as many of the task's basic variables as fit, in place of spare activities.
 
     For a start that is only a point, the variables between their bounds fill the equalities.
+    Where equalities depend on each other, their rounding errors gather in the one whose activity
+    stays, so that should be the one with the largest terms. A refused run chooses it afresh.
     """
     (count, height), n = blocks.keys.shape, form.shape[1]
     width, only_point = n // count, ~task.cold & task.basic[n:].all()
     between = (form.lower < task.x) & (task.x < form.upper)
     wanted = jnp.where(only_point, between, task.basic[:n]).reshape(count, width)
-    spare = jnp.where(only_point, form.equality, ~task.basic[n:])
-    spare = spare[: count * height].reshape(count, height)
+    spare = ~task.basic[n:] | (form.equality & (only_point | (task.failures > 0)))
+    terms = form.matrix.magnitude().times(jnp.abs(task.x)) / scale[n:]
+    spare, terms = (rows[: count * height].reshape(count, height) for rows in (spare, terms))
+    shares = terms / terms.max(1, keepdims=True)
+    priority = jnp.where(spare, jnp.where(shares > 0, 2 - shares, 2), 0)
 
-    def bring_in(block: Any, waiting: Array, spare: Array) -> tuple[Any, Array]:
+    def bring_in(block: Any, waiting: Array, priority: Array) -> tuple[Any, Array]:
         index, found = largest(waiting.astype(np.float32))
         column = block.column(index)
-        candidates = spare & (block.keys >= width) & (jnp.abs(column) >= _LEAST_PIVOT)
-        position, fits = largest(jnp.where(candidates, jnp.abs(column), 0))
+        candidates = (block.keys >= width) & (jnp.abs(column) >= _LEAST_PIVOT)
+        position, fits = largest(jnp.where(candidates, priority * jnp.abs(column), 0))
         block = block.exchanged(position, index, column, found & fits)
         return block, waiting & ~one_hot(index, width)
 
     def turn(carry: tuple[Any, Array]) -> tuple[Any, Array]:
         blocks, waiting = carry
-        return for_each(blocks, bring_in, waiting, spare, out_axes=(blocks.axes(), 0))
+        return for_each(blocks, bring_in, waiting, priority, out_axes=(blocks.axes(), 0))
 
     return lax.while_loop(lambda carry: carry[1].any(), turn, (blocks, wanted))[0]
 
@@ -54,9 +59,8 @@ def layout_of(keys: Array, m: int, n: int) -> Layout:
     blocks = lax.broadcasted_iota(np.int32, keys.shape, 0)
     basic = jnp.where(keys < width, blocks * width + keys, n + rows).ravel()
     basic = jnp.concatenate([basic, n + jnp.arange(count * height, m, dtype=np.int32)])
-    holds = keys[:, :, None] == lax.iota(np.int32, width)[None, None, :]
-    row = jnp.where(holds, rows[:, :, None], -1).max(1).ravel()
-    nonbasic = jnp.where(row >= 0, n + row, lax.iota(np.int32, n))
+    activities = n + lax.iota(np.int32, m)
+    nonbasic = lax.iota(np.int32, n).at[basic].set(activities, mode="drop")
     # Trading places in pairs makes the permutation its own inverse.
     return Layout(basic, nonbasic, jnp.concatenate([nonbasic, basic]))
 

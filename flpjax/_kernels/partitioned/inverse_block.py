@@ -2,25 +2,28 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from flpjax._kernels.indexing import at, one_hot, settled
 from flpjax._kernels.simplex.scaling import equilibrate
 from flpjax._kernels.simplex.thresholds import Thresholds
 from flpjax._problems.block_matrices import BlockMatrix
-from flpjax._problems.linear_form import LinearForm
+from flpjax._problems.linear_form import LinearForm, dot
+
+_UNROLLED_ROWS = 8
 
 
 class InverseBlock(NamedTuple):
     """A `Block` of a `BlockMatrix` whose own rows are all listed as inequalities."""
 
-    own: Array  # (w + h, h) each column's part in the block's rows, scaled
-    coupling: Array  # (w + h, l) and in the coupling rows
+    own: Array  # (h, w + h) the block's rows, scaled
+    coupling: Array  # (l, w + h) its part of the coupling rows
     keys: Array  # (h,)
     inverse: Array  # (h, h) D⁻¹
-    key_coupling: Array  # (h, l) r, transposed
+    key_coupling: Array  # (l, h) r
 
     @staticmethod
     def units(form: LinearForm, thresholds: Thresholds) -> Array:
@@ -31,44 +34,44 @@ class InverseBlock(NamedTuple):
         matrix, n = form.matrix, form.shape[1]
         assert isinstance(matrix, BlockMatrix)
         count, height, width = matrix.inequalities.shape
-        columns = scale[:n].reshape(count, width, 1)
+        columns = scale[:n].reshape(count, 1, width)
         own_units, coupling_units = jnp.split(1 / scale[n:], [count * height])
-        own = matrix.inequalities.mT * columns * own_units.reshape(count, 1, height)
-        coupling = matrix.coupling.mT * columns * coupling_units[None, None, :]
+        own = matrix.inequalities * columns * own_units.reshape(count, height, 1)
+        coupling = matrix.coupling * columns * coupling_units[None, :, None]
         activities = jnp.broadcast_to(-jnp.eye(height, dtype=scale.dtype), (count, height, height))
-        uncoupled = jnp.zeros((count, height, coupling_units.size), scale.dtype)
+        uncoupled = jnp.zeros((count, coupling_units.size, height), scale.dtype)
         return cls(
-            own=jnp.concatenate([own, activities], axis=1),
-            coupling=jnp.concatenate([coupling, uncoupled], axis=1),
+            own=jnp.concatenate([own, activities], axis=2),
+            coupling=jnp.concatenate([coupling, uncoupled], axis=2),
             keys=jnp.broadcast_to(width + np.arange(height, dtype=np.int32), (count, height)),
             inverse=activities,
             key_coupling=uncoupled,
         )
 
     def axes(self) -> Any:
-        return self._make([0] * len(self))
+        return jax.tree.map(lambda _: 0, self)
 
     def column(self, index: Array) -> Array:
-        return self.solve(at(self.own, index, axis=0))
+        return self.solve(settled(at(self.own, index)))
 
     def remainder(self, index: Array, column: Array) -> Array:
-        return at(self.coupling, index, axis=0) - self.load(column)
+        return at(self.coupling, index) - self.load(column)
 
     def solve(self, rows: Array) -> Array:
-        return _times(self.inverse, rows)
+        return dot(self.inverse, rows)
 
     def solve_transposed(self, weights: Array) -> Array:
-        return _times(self.inverse.T, weights)
+        return _combination(weights, self.inverse)
 
     def load(self, values: Array) -> Array:
-        return _times(self.key_coupling.T, values)
+        return dot(self.key_coupling, values)
 
     def charges(self, tolls: Array) -> Array:
-        return _times(self.key_coupling, tolls)
+        return _combination(tolls, self.key_coupling)
 
     def prices(self, potentials: Array, tolls: Array) -> Array:
-        width = len(self.own) - self.keys.size
-        return _times(self.own[:width], potentials) + _times(self.coupling[:width], tolls)
+        width = self.own.shape[1] - self.keys.size
+        return _combination(potentials, self.own, width) + _combination(tolls, self.coupling, width)
 
     def magnitude(self) -> "InverseBlock":
         return self._replace(inverse=jnp.abs(self.inverse))
@@ -79,14 +82,23 @@ class InverseBlock(NamedTuple):
         here = one_hot(position, self.keys.size) & happens
         row = at(self.inverse, position, axis=0) / at(column, position)
         row = settled(jnp.where(happens, row, 0))[None, :]
-        coupling = at(self.coupling, index, axis=0)[None, :]
+        coupling = at(self.coupling, index)[:, None]
         return self._replace(
             keys=jnp.where(here, index, self.keys),
             inverse=jnp.where(here[:, None], row, self.inverse - column[:, None] * row),
-            key_coupling=jnp.where(here[:, None], coupling, self.key_coupling),
+            key_coupling=jnp.where(here[None, :], coupling, self.key_coupling),
         )
 
 
-def _times(matrix: Array, vector: Array) -> Array:
-    # As a sum, since over all the blocks a `dot` becomes one library call for each.
-    return (matrix * vector[None, :]).sum(1)
+def _combination(weights: Array, rows: Array, width: int | None = None) -> Array:
+    """`weights · rows[:, :width]`, row by row.
+
+    Over many blocks XLA hands a `dot` or a `sum` to a library, whose calls cost more than a pivot.
+    """
+    weights = settled(weights)
+
+    def add(i: Array, total: Array) -> Array:
+        return total + at(weights, i) * at(rows, i, axis=0)[:width]
+
+    zero = jnp.zeros_like(rows[0, :width])
+    return lax.fori_loop(0, len(rows), add, zero, unroll=min(len(rows), _UNROLLED_ROWS))

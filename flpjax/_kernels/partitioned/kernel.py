@@ -42,7 +42,7 @@ class Partitioned:
         blocks, scale = state.factors.basis.blocks, state.scale
         if self.crash is not None:
             blocks = self.crash(form, task, blocks)
-        blocks = with_wanted_keys(form, task, blocks)
+        blocks = with_wanted_keys(form, task, blocks, scale)
         layout = layout_of(blocks.keys, m, n)
         x, size = key_values(form, blocks, layout, scale, task.x)
         costs, sizes = jax.vmap(lambda costs: reduced_costs(form, blocks, layout, scale, costs))(

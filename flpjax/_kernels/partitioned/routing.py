@@ -40,19 +40,24 @@ def route_separately(form: LinearForm, task: Task, blocks: TreeBlock) -> TreeBlo
     costs = jnp.where(is_open, _costs(task.objective).reshape(goods, -1), jnp.inf)
 
     def begin(keys: Array, supply: Array) -> _Routing:
-        signs = jnp.where(supply < 0, np.int32(-1), np.int32(1))
-        tree = Tree.star(nodes)._replace(loads=signs)
-        potentials = signs.astype(supply.dtype) * _DEAREST * nodes
-        return _Routing(keys, tree, jnp.abs(supply), potentials, task.cold)
+        # The largest node keeps its artificial arc, at no cost: rounding errors gather there.
+        hub, _ = largest(jnp.abs(supply))
+        sends = jnp.where(supply == 0, at(supply, hub) < 0, supply > 0)
+        signs, is_hub = jnp.where(sends, np.int32(1), np.int32(-1)), one_hot(hub, nodes)
+        flows = jnp.where(is_hub, jnp.inf, jnp.abs(supply))
+        potentials = jnp.where(is_hub, 0, signs.astype(supply.dtype) * _DEAREST * nodes)
+        return _Routing(keys, Tree.star(nodes)._replace(loads=signs), flows, potentials, task.cold)
 
     def pivot(routing: _Routing, costs: Array) -> _Routing:
         keys, tree, flows, potentials, _ = routing
         savings = settled(pick(potentials, tail) - pick(potentials, head) - costs)
         arc, improves = settled(largest(jnp.where(savings > _LEAST_SAVING, savings, 0)))
         cycle = settled(tree.cycle(at(tail, arc), at(head, arc)))
-        # No cost is negative, so some flow on an improving cycle falls.
-        slot, _ = largest(jnp.where(cycle.signs < 0, 1 / jnp.maximum(flows, 1e-30), 0))
-        slot = settled(slot)
+        nearness = jnp.where(
+            cycle.signs < 0, 1 / jnp.maximum(flows, jnp.finfo(flows.dtype).tiny), 0
+        )
+        slot, blocked = settled(largest(nearness))
+        improves &= blocked
         amount = jnp.where(improves, at(flows, slot), 0)
         entered = one_hot(slot, nodes) & improves
         shift = tree.side(cycle, slot).astype(costs.dtype) * at(savings, arc)

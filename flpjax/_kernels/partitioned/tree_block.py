@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from flpjax._kernels.indexing import at, one_hot, pick
+from flpjax._kernels.indexing import at, one_hot, pick, settled
 from flpjax._kernels.simplex.thresholds import Thresholds
 from flpjax._kernels.tree.paths import Cycle, Tree
 from flpjax._problems.block_matrices import CommodityMatrix
@@ -43,7 +43,7 @@ class TreeBlock(NamedTuple):
         return cls(graph.tail, graph.head, *stacked)
 
     def axes(self) -> Any:
-        return self._make([None, None, 0, jax.tree.map(lambda _: 0, self.tree)])
+        return jax.tree.map(lambda _: 0, self)._replace(tail=None, head=None)
 
     def column(self, index: Array) -> Array:
         return -self._cycle(index).signs.astype(float)
@@ -55,11 +55,23 @@ class TreeBlock(NamedTuple):
         return self.tree.flows(rows)
 
     def solve_transposed(self, weights: Array) -> Array:
-        return self.tree.potentials(weights)
+        # `Tree.potentials`, bit by bit: over many trees, XLA's reduction is several times slower.
+        paths, nodes = self.tree.paths, weights.size
+        bits = min(nodes, 8 * paths.dtype.itemsize)
+        terms = jnp.where(self.tree.loads > 0, weights, -weights)
+        terms = settled(jnp.pad(terms, (0, len(paths) * bits - nodes)).reshape(-1, bits))
+
+        def add_word(sums: Array, part: tuple[Array, Array]) -> tuple[Array, None]:
+            word, terms = part
+            for bit in range(bits):
+                sums += jnp.where(word & paths.dtype.type(1 << bit) != 0, terms[bit], 0)
+            return sums, None
+
+        return lax.scan(add_word, jnp.zeros_like(weights), (paths, terms))[0]
 
     def load(self, values: Array) -> Array:
-        arcs = lax.iota(np.int32, self.tail.size)
-        return jnp.where(self.keys[:, None] == arcs[None, :], values[:, None], 0).sum(0)
+        loads = jnp.zeros(self.tail.size, values.dtype)
+        return loads.at[self.keys].add(values, mode="drop", wrap_negative_indices=False)
 
     def charges(self, tolls: Array) -> Array:
         arcs = self.tail.size
