@@ -34,6 +34,8 @@ def check(problem: Problem, solution: Solution, *, tol: float | None = None) -> 
         `ok`, the residuals and the gap, for each instance.
     """
     problem = checked_problem(problem)
+    if not isinstance(solution, Solution):
+        raise ValueError(f"solution: got a {type(solution).__name__}, expected a flpjax.Solution")
     solution = jax.tree.map(lambda leaf: _in_precision(leaf, problem.dtype), solution)
     _check_shapes(problem, solution)
     parts = (problem, solution, checked_tolerance(problem, tol))
@@ -47,8 +49,6 @@ def _in_precision(leaf: Any, dtype: np.dtype) -> jax.Array:
 
 
 def _check_shapes(problem: Any, solution: Solution) -> None:
-    if not isinstance(solution, Solution):
-        raise ValueError(f"solution: got a {type(solution).__name__}, expected a flpjax.Solution")
     batch, sizes, variables = solution.status.shape, problem._sizes(), problem._variable_shape()
     shapes = {name: problem._fields[name].shape(sizes) for name in problem._row_kinds()}
     expected = {"x": (solution.x, variables), "ray": (solution.ray, variables)}

@@ -30,14 +30,15 @@ def linprog(
         A_eq: Equality rows, `(..., k, n)`.
         b_eq: Their values, `(..., k)`.
         bounds: One `(lower, upper)` pair for all variables, or a pair for each, `(..., n, 2)`.
-            `None` is no bound. An object with `lb` and `ub`, as SciPy's `Bounds`, works too.
+            `None` is no bound.
         **options: Passed to `solve`.
 
     Example:
         ```python
         import flpjax as flp
 
-        solution = flp.linprog([-1, 4], [[-3, 1], [1, 2]], [6, 4], bounds=[(None, None), (-3, None)])
+        bounds = [(None, None), (-3, None)]
+        solution = flp.linprog([-1, 4], [[-3, 1], [1, 2]], [6, 4], bounds=bounds)
         assert abs(solution.value + 22) < 1e-4
         ```
     """
@@ -47,8 +48,6 @@ def linprog(
 
 
 def _split_bounds(bounds: Any) -> tuple[Any, Any]:
-    if hasattr(bounds, "lb"):
-        return np.squeeze(bounds.lb), np.squeeze(bounds.ub)
     if isinstance(bounds, np.ndarray) and bounds.dtype == object:
         bounds = bounds.tolist()
     expected = "expected one (lower, upper) pair, or a pair for each variable"

@@ -10,6 +10,7 @@ from flpjax._kernels.simplex.kernel import Simplex
 from flpjax._kernels.supervisor import Supervisor
 from flpjax._kernels.tableau import Tableau
 from flpjax._kernels.tree import tree_solver
+from flpjax._problems.fields import MAX_FIELD_ENTRIES
 from flpjax._request import Solver
 
 # The methods of each problem type, its own first.
@@ -21,8 +22,7 @@ _METHODS = {
     "Multicommodity": ("partitioned", "tableau", "revised"),
     "BlockAngular": ("partitioned", "tableau", "revised"),
 }
-# One instance's matrix or inverse, at 128 MiB in float64. A pivot then takes milliseconds.
-MAX_DENSE_ENTRIES = 2**24
+MAX_DENSE_ENTRIES = MAX_FIELD_ENTRIES  # in a tableau or an inverse; a pivot then takes milliseconds
 
 
 def choose_solver(problem: Any, method: str, start_rule: str | None) -> Solver:

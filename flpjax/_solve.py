@@ -14,7 +14,7 @@ from flpjax._certify.tolerance import Tolerance
 from flpjax._methods import choose_solver, dimensions
 from flpjax._problems.base import Problem
 from flpjax._problems.fields import as_array
-from flpjax._request import Request, Start
+from flpjax._request import Request, Solver, Start
 from flpjax._solution import Solution
 
 
@@ -58,14 +58,26 @@ def solve(
         assert flp.solve(problem).success.tolist() == [True, True, False]
         ```
     """
+    solver, batch = prepare_call(problem, method, start, start_rule, max_iterations, tol)
+    return across_devices(solve_differentiably, batch, solver)
+
+
+def prepare_call(
+    problem: Problem,
+    method: str = "auto",
+    start: Any = None,
+    start_rule: str | None = None,
+    max_iterations: int | None = None,
+    tol: float | None = None,
+) -> tuple[Solver, Batch]:
+    """The solver and the batch of requests for the arguments of `solve`."""
     problem = checked_problem(problem)
     solver = choose_solver(problem, method, start_rule)
     first, first_rank = _checked_start(problem, start)
     cap = _checked_cap(problem, max_iterations)
     request = Request(problem, first, cap, checked_tolerance(problem, tol))
     ranks = (problem._batch_ranks(), first_rank, 0, 0)
-    batch = Batch.of(request, Request(*ranks))  # type: ignore[arg-type]
-    return across_devices(solve_differentiably, batch, solver)
+    return solver, Batch.of(request, Request(*ranks))  # type: ignore[arg-type]
 
 
 def checked_problem(problem: Any) -> Any:

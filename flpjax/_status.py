@@ -53,7 +53,7 @@ _MESSAGES = {
     ),
     Status.INACCURATE: (
         "The answer failed its verification and could not be repaired. "
-        "Use float64 (jax_enable_x64), remove nearly parallel rows and huge constants, or raise tol."
+        "Use float64 (jax_enable_x64), remove nearly parallel rows or huge costs, or raise tol."
     ),
     Status.INVALID_INPUT: (
         "The data hold a NaN, a misplaced infinity or a node out of range. Check this instance."

@@ -4,6 +4,7 @@ import jax
 from hypothesis import HealthCheck, settings
 
 jax.config.update("jax_enable_x64", True)
+jax.config.update("jax_num_cpu_devices", 4)  # for the tests of sharding
 
 settings.register_profile(
     "seeded",

@@ -7,10 +7,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from flpjax._certify.dual import Affine, Bound, Branch, upper_bound, weigh
-from flpjax._certify.primal import point_violations, ray_violations
+from flpjax._certify.primal import finite, point_violations, ray_violations
 from flpjax._certify.tolerance import Residual, Tolerance
 from flpjax._problems.linear_form import LinearForm, Objective, dot
 from flpjax._status import Status
+
+_ROUNDINGS = 16
 
 
 class Claim(NamedTuple):
@@ -36,6 +38,7 @@ class Findings(NamedTuple):
     ok: Array  # the claim is proven, apart from the point with D > 0 that UNBOUNDED needs
     feasible: Array  # x meets the constraints
     positive: Array  # D > 0 at x
+    beaten: Array  # x looks optimal only because it is far out: a nearer point is better
     bound: Bound
     primal_residual: Array
     gap: Array
@@ -91,8 +94,18 @@ def verify(
     gap = Residual(jnp.abs(bound.value), gap_size)
     attained = Residual(jnp.abs(numerator - value * denominator), own).within(residual)
 
-    # Far enough along a ray any gap looks small, but not beside the terms of the bound itself.
-    closed = gap.within(residual) & Residual(-bound.value, bound.size).within(jnp.sqrt(residual))
+    # Where D is huge any gap looks small, but not beside the terms of the bound itself. A bound
+    # above zero then shows a better point nearer in. One below zero shows that the ratio still
+    # climbs, so a constraint must be what stops x.
+    coarse = jnp.sqrt(residual) * bound.size
+    beaten = optimal & (bound.value > coarse) & gap.within(_ROUNDINGS * zero)
+    rounding = jnp.minimum(_ROUNDINGS * eps * gap_size, coarse)
+    closed = gap.within(residual) & (bound.value <= _ROUNDINGS * residual * bound.size + rounding)
+    closed &= branch(
+        optimal & (bound.value < -coarse),
+        lambda: _held_by_a_limit(form, function, x, -bound.value, point.rows.size, tolerance),
+        lambda: jnp.asarray(True),
+    )
 
     ok = (
         (optimal & feasible & positive & attained & proven & closed)
@@ -102,7 +115,22 @@ def verify(
         | (infeasible & negative)
     )
     primal_residual = jnp.maximum(point.worst(), ray_residual)
-    return Findings(ok, feasible, positive, bound, primal_residual, gap.worst())
+    return Findings(ok, feasible, positive, beaten, bound, primal_residual, gap.worst())
+
+
+def _held_by_a_limit(
+    form: LinearForm, function: Affine, x: Array, gap: Array, row_size: Array, tolerance: Tolerance
+) -> Array:
+    """Whether a bound or a right-hand side is as huge as the part of `x` that dwarfs the gap."""
+    share = jnp.sqrt(tolerance.residual)
+    far = share * function.slope_size * jnp.abs(x) > gap
+    magnitude = form.matrix.magnitude()
+    touched = magnitude.times(far.astype(x.dtype)) > 0
+    # The limit may bind a variable without costs, which a row ties to the far ones.
+    far |= jnp.abs(x) * magnitude.transposed_times(jnp.where(touched, 1 / row_size, 0)) > share
+    touched = magnitude.times(far.astype(x.dtype)) > 0
+    by_row = touched & (jnp.abs(finite(form.rhs)) > share * row_size)
+    return by_row.any() | (far & ((x <= form.lower) | (x >= form.upper))).any()
 
 
 def _verify_ray(

@@ -68,9 +68,11 @@ class Ratio(NamedTuple):
 
     def visited(self, feasible: Array) -> "Ratio":
         """Counts the current point, if it is feasible. Where D = 0 < N the ratio is infinite."""
-        pole = (self.numerator > _noise(self.best) * self.numerator_size) & (self.best > -jnp.inf)
+        is_dust = jnp.abs(self.numerator) <= _noise(self.best) * self.numerator_size
+        numerator = jnp.where(is_dust, 0, self.numerator)
+        pole = (numerator > 0) & (self.best > -jnp.inf)
         here = jnp.where(
-            self.defined, self.numerator / self.denominator, jnp.where(pole, jnp.inf, -jnp.inf)
+            self.defined, numerator / self.denominator, jnp.where(pole, jnp.inf, -jnp.inf)
         )
         return self._replace(best=jnp.where(feasible & (here > self.best), here, self.best))
 

@@ -30,12 +30,15 @@ def first_position(form: LinearForm, start: Start | None) -> Position:
     return _position(form, x, start.basis == BASIC, cold=False)
 
 
-def next_position(form: LinearForm, x: Array, basic: Array, failures: Array) -> Position:
+def next_position(
+    form: LinearForm, x: Array, basic: Array, failures: Array, afresh: Array
+) -> Position:
     """After a refused run, rebuild its basis. If that fails too, keep less of it.
 
     Keeping only the point sheds variables that are basic at a bound, whose costs may be huge.
     """
-    forgets_basis, forgets_point = (failures > 0) & (failures % 2 == 0), failures == 4
+    forgets_point = afresh | (failures == 4)
+    forgets_basis = forgets_point | ((failures > 0) & (failures % 2 == 0))
     basic = jnp.where(forgets_basis, _slack_basis(form), basic)
     return _position(form, jnp.where(forgets_point, 0, x), basic, cold=forgets_point)
 

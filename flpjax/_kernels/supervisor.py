@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 
 from flpjax._certify.claim import Claim, Findings, is_status, verify
+from flpjax._certify.dual import Affine
 from flpjax._certify.tolerance import Residual, Tolerance
 from flpjax._kernels.indexing import choose, first_of, settled
 from flpjax._kernels.protocol import Kernel, Outcome, Task
@@ -51,7 +52,8 @@ class Job(NamedTuple):
     bound_multipliers: Array  # (n,) that go with it
     basic: Array  # (n + m,) its basis
     feasible: Array  # () whether its x is
-    failures: Array  # () on the current objective
+    to_beat: Array  # () the ratio that the next run must beat, or NaN; see `_objective`
+    failures: Array  # ()
     restarts: Array  # ()
     iterations: Array  # () in all runs
 
@@ -92,6 +94,7 @@ class Supervisor:
             bound_multipliers=columns,
             basic=jnp.arange(sum(form.shape)) >= columns.size,
             feasible=jnp.asarray(False),
+            to_beat=jnp.full_like(form.objective.d0, jnp.nan),
             failures=count,
             restarts=count,
             iterations=count,
@@ -139,22 +142,27 @@ def _crossed(form: LinearForm, tolerance: Tolerance) -> Array:
     )
 
 
+def _objective(form: LinearForm, job: Job, tolerance: Tolerance) -> Objective:
+    """The ratio, or one of the two linear functions that prepare its run.
+
+    Maximising −D settles the sign. Maximising `N − to_beat·D` finds the way back from a point so
+    far out, at a bound like 1e30, that the ratio's prices there are lost in rounding.
+    """
+    ratio = form.objective.oriented(form.maximize, job.sign)
+    detour = ~jnp.isnan(job.to_beat)
+    line = Affine.blend(ratio, detour.astype(job.sign.dtype), jnp.where(detour, -job.to_beat, -1))
+    slope = jnp.where(jnp.abs(line.slope) > tolerance.zero * line.slope_size, line.slope, 0)
+    linear = Objective(slope, jnp.zeros_like(slope), line.constant, jnp.ones_like(line.constant))
+    return choose(job.sign_proven & ~detour, ratio, linear)
+
+
 def _task(context: Context, job: Job) -> Task:
     form = context.form
-    ratio = form.objective.oriented(form.maximize, job.sign)
-    lowest = Objective(-ratio.d, jnp.zeros_like(ratio.d), -ratio.d0, jnp.ones_like(ratio.d0))
-    resumed = next_position(form, job.claim.x, job.basic, job.failures)
+    resumed = next_position(form, job.claim.x, job.basic, job.failures, ~jnp.isnan(job.to_beat))
     position = choose(job.restarts == 0, context.origin, resumed)
-    objective, x, basic = settled((choose(job.sign_proven, ratio, lowest), *position[:2]))
-    return Task(
-        objective,
-        x,
-        basic,
-        position.cold,
-        job.failures,
-        job.restarts,
-        context.max_iterations - job.iterations,
-    )
+    objective, x, basic = settled((_objective(form, job, context.tolerance), *position[:2]))
+    budget = context.max_iterations - job.iterations
+    return Task(objective, x, basic, position.cold, job.failures, job.restarts, budget)
 
 
 def _past_zero(objective: Objective, claim: Claim, seeks_sign: Array) -> Claim:
@@ -187,13 +195,15 @@ def _decide(
 
     # An infinite ratio found where D = 0 needs a point where it is not. Doubting the sign gets one.
     lacks_point = is_status(claim.status, Status.UNBOUNDED) & ~findings.positive & ~job.has_witness
-    doubts_sign = job.sign_proven & findings.ok & lacks_point
-    accepted = infeasible | (job.sign_proven & findings.ok & ~lacks_point)
+    on_detour = ~jnp.isnan(job.to_beat)
+    on_ratio = job.sign_proven & ~on_detour
+    doubts_sign = on_ratio & findings.ok & lacks_point
+    accepted = infeasible | (on_ratio & findings.ok & ~lacks_point)
     both_signs = other_sign & job.has_witness
     new_witness = other_sign & ~job.has_witness
 
     advances = proves_sign | new_witness | doubts_sign
-    refused = ~advances & ~(cut_short & (outcome.steps > 0))
+    refused = ~advances & ~on_detour & ~(cut_short & (outcome.steps > 0))
     # Doubt is counted as a failure and failures are never forgotten, so the runs are bounded.
     failures = job.failures + (refused | doubts_sign)
     verdict = first_of(
@@ -222,6 +232,7 @@ def _decide(
         bound_multipliers=bound.lower + bound.upper,
         basic=outcome.basic,
         feasible=findings.feasible,
+        to_beat=jnp.where(on_ratio & findings.beaten, claim.value, jnp.nan),
         failures=failures,
         restarts=jnp.where(advances, 0, job.restarts + 1),
         iterations=iterations,

@@ -1,5 +1,6 @@
 """Declaring the array fields of a problem, and turning users' input into them."""
 
+import math
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -8,6 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+
+MAX_FIELD_ENTRIES = 2**24  # in one instance: 128 MiB in float64
 
 
 class Field:
@@ -64,6 +67,8 @@ def convert(fields: Mapping[str, Field], values: Mapping[str, Any]) -> dict[str,
     for name, field in fields.items():
         if field.default is None and name not in given:
             raise ValueError(f"{name} is required: got None, expected shape {_expected(field, {})}")
+    for name, value in given.items():
+        _check_size(name, fields[name], getattr(value, "shape", ()))
     _warn_of_lost_precision([name for name in given if _loses_precision(fields[name], given[name])])
     arrays = {name: as_array(name, value, fields[name].integer) for name, value in given.items()}
     scalars = {name for name, array in arrays.items() if fields[name].scalar and array.ndim == 0}
@@ -72,6 +77,16 @@ def convert(fields: Mapping[str, Field], values: Mapping[str, Any]) -> dict[str,
         arrays[name] = _filled(fields[name].shape(sizes), arrays[name], arrays[name].dtype)
     batch_shape(fields, arrays)
     return arrays
+
+
+def _check_size(name: str, field: Field, shape: tuple[int, ...]) -> None:
+    """Before any copy, since a sparse or broadcast array may stand for a huge one."""
+    entries = math.prod(shape[max(len(shape) - len(field.axes), 0) :])
+    if entries > MAX_FIELD_ENTRIES:
+        raise ValueError(
+            f"{name}: got shape {shape}, with {entries:,} entries in one instance; the limit is "
+            f"{MAX_FIELD_ENTRIES:,}. flpjax stores fields densely: use a sparse solver such as HiGHS"
+        )
 
 
 def as_array(name: str, value: Any, integer: bool = False) -> Array:

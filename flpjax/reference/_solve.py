@@ -145,7 +145,7 @@ def solve_linear(
         "ray": answer.ray.reshape(shape),
         "duals": duals,
         "iterations": np.int32(pivoter.steps),
-        "basis": answer.basis.astype(np.int32),
+        "basis": answer.basis.astype(np.int8),
         "certificate": Certificate._make(
             [answer.witness.reshape(shape), answer.sign_multipliers, answer.limit_multipliers]
         ),

@@ -1,0 +1,40 @@
+# Each target makes the environment that it needs, on the newest Python found.
+# Choose another with, for example: make test PYTHON=python3.11 VENV=.venv-3.11
+PYTHON ?= $(shell python3 scripts/find_python.py)
+VENV ?= .venv
+PINS ?=
+BIN := $(VENV)/bin
+PYTEST := $(BIN)/python -m pytest -n auto --dist loadfile
+
+.PHONY: run test test-slow lint docs bench clean
+
+run: $(VENV)/core.stamp
+	$(BIN)/python examples/unit_cost.py
+
+test: $(VENV)/test.stamp
+	$(PYTEST)
+
+test-slow: $(VENV)/test.stamp
+	$(PYTEST) -m slow
+
+lint: $(VENV)/lint.stamp $(VENV)/test.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(VENV)/docs.stamp
+	$(BIN)/mkdocs build --strict
+
+bench: $(VENV)/bench.stamp
+	$(BIN)/python -m benchmarks
+
+clean:
+	rm -rf $(VENV) site
+
+$(BIN)/python:
+	@test -n "$(PYTHON)"
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/%.stamp: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".$(if $(filter core,$*),,[$*])" $(PINS)
+	@touch $@
