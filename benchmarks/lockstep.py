@@ -15,7 +15,7 @@ from flpjax._batching import lockstep
 from flpjax._kernels.indexing import choose
 from flpjax._solve import prepare_call
 
-A100_BYTES_PER_SECOND = 2039e9  # the data sheet's figure for the 80 GB SXM model
+A100_BYTES_PER_SECOND = 2039e9  # the published figure for the 80 GB SXM model
 
 
 @dataclasses.dataclass(frozen=True)

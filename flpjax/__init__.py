@@ -4,15 +4,30 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from flpjax import dea as dea
+    from flpjax import learn as learn
+    from flpjax import plot as plot
     from flpjax import reference as reference
+    from flpjax import samples as samples
+    from flpjax import sugar_beet as sugar_beet
+    from flpjax._batching.devices import shard as shard
+    from flpjax._check import Report as Report
+    from flpjax._check import check as check
+    from flpjax._io import read as read
+    from flpjax._io import read_units as read_units
+    from flpjax._io import write as write
+    from flpjax._linprog import linprog as linprog
     from flpjax._problems.block_angular import BlockAngular as BlockAngular
     from flpjax._problems.multicommodity import Multicommodity as Multicommodity
     from flpjax._problems.network import Network as Network
+    from flpjax._problems.nonlinear_transport import NonlinearTransport as NonlinearTransport
     from flpjax._problems.program import Program as Program
     from flpjax._problems.stack import stack as stack
     from flpjax._problems.transport import Transport as Transport
     from flpjax._solution import Solution as Solution
+    from flpjax._solve import solve as solve
     from flpjax._status import Status as Status
+    from flpjax._stream import solve_stream as solve_stream
 
 __version__ = "0.1.0"
 

@@ -161,7 +161,8 @@ before = dict(os.environ), dict(jax.config.values)
 import flpjax
 for name in flpjax.__all__:
     getattr(flpjax, name)
-assert dict(os.environ) == before[0] and all(jax.config.values[k] == v for k, v in before[1].items())
+assert dict(os.environ) == before[0]
+assert all(jax.config.values[k] == v for k, v in before[1].items())
 assert not xla_bridge.backends_are_initialized()
 """
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -85,7 +85,7 @@ def _check_size(name: str, field: Field, shape: tuple[int, ...]) -> None:
     if entries > MAX_FIELD_ENTRIES:
         raise ValueError(
             f"{name}: got shape {shape}, with {entries:,} entries in one instance; the limit is "
-            f"{MAX_FIELD_ENTRIES:,}. flpjax stores fields densely: use a sparse solver such as HiGHS"
+            f"{MAX_FIELD_ENTRIES:,}. Fields are stored densely: use a sparse solver such as HiGHS"
         )
 
 
