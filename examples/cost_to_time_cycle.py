@@ -1,7 +1,8 @@
 """Which round trip costs least for each day that it takes?
 
 Run `python examples/cost_to_time_cycle.py [FOLDER]`. The figures are made up. With no supplies,
-every flow is a sum of cycles, and its ratio is a mean of theirs: so the best flow is the best cycle.
+every flow is a sum of cycles, and its ratio is a mean of theirs: so the best flow is the
+best cycle.
 """
 
 import sys

@@ -40,7 +40,8 @@ class MarginalMatrix:
         return jnp.concatenate([table.sum(1), table.sum(0)])
 
     def transposed_times(self, y: Array) -> Array:
-        return (y[: self.rows, None] + y[None, self.rows :]).ravel()
+        # Fused into a reader of the flattened table, this would divide an index for every cell.
+        return jax.lax.optimization_barrier(y[: self.rows, None] + y[None, self.rows :]).ravel()
 
     def magnitude(self) -> "MarginalMatrix":
         return self

@@ -109,16 +109,11 @@ class Tree(NamedTuple):
 
     def path_sums(self, values: Array) -> Array:
         """For each node, the sum of `values` over the slots on its path, in either direction."""
-        words, nodes = self.paths.shape
-        shifts = lax.iota(np.uint32, min(nodes, _BITS))
-        values = jnp.pad(values, (0, words * shifts.size - nodes)).reshape(words, shifts.size)
 
-        def add(sums: Array, part: tuple[Array, Array]) -> tuple[Array, None]:
-            word, terms = part
-            on_path = (word[None, :] >> shifts[:, None]) & 1
-            return sums + jnp.where(on_path, terms[:, None], 0).sum(0, dtype=sums.dtype), None
+        def add(slot: Array, sums: Array) -> Array:
+            return sums + jnp.where(self.subtree(slot), at(values, slot), 0)
 
-        return lax.scan(add, jnp.zeros(nodes, values.dtype), (self.paths, values))[0]
+        return lax.fori_loop(np.int32(0), np.int32(values.size), add, jnp.zeros_like(values))
 
 
 def _own_bits(nodes: int) -> Array:
