@@ -1,0 +1,124 @@
+"""The plots of docs/comparison.md, drawn from the results of the `comparison` suite."""
+
+import itertools
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator, StrMethodFormatter
+
+from benchmarks._machine import summary
+from benchmarks._results import tables
+from benchmarks._suites import Result
+from benchmarks.timing import Row
+from flpjax._io.atomic import replacing
+
+_OURS, _LIMIT, _PEER, _FAULTY = "#0072b2", "#009e73", "#a0a0a0", "#d55e00"
+_PLAIN = "{x:,.10g}"
+
+
+def draw(results: dict[str, Result], folder: Path) -> list[Path]:
+    """Writes each plot that the results allow, and returns the paths."""
+    if "comparison" not in results:
+        return []
+    result = results["comparison"]
+    contests, sizes, *_ = tables(result["rows"])
+    figures = {"solvers": _solvers(contests), "batch": _batch(contests), "sizes": _sizes(sizes)}
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = []
+    for name, figure in figures.items():
+        figure.supxlabel(summary(result["hardware"]), x=0.99, ha="right", size=8, color="dimgray")
+        paths.append(folder / f"comparison_{name}.png")
+        with replacing(paths[-1]) as stream:
+            figure.savefig(stream, format="png", dpi=90)
+    return paths
+
+
+def _solvers(rows: list[Row]) -> Figure:
+    groups = _grouped(rows, lambda row: row["Workload"])
+    figure = Figure((8, 0.9 + 0.21 * len(rows) + 0.35 * len(groups)), layout="constrained")
+    heights = [len(group) for group in groups.values()]
+    panels = figure.subplots(len(groups), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    times = [row["µs"] for row in rows if _is_number(row["µs"])] or [1]
+    left = min(times) / 2
+    for axes, (workload, group) in zip(panels, groups.items(), strict=True):
+        group.sort(key=lambda row: row["µs"] if _is_number(row["µs"]) else np.inf)
+        for place, row in enumerate(group):
+            _bar(axes, place, row, left)
+        axes.set_yticks(range(len(group)), [row["Solver"] for row in group], size=9)
+        axes.set(xscale="log", xlim=(left, 30 * max(times)), ylim=(len(group) - 0.4, -0.6))
+        axes.set_title(workload, loc="left", size=10, weight="bold")
+        _tidy(axes)
+    panels[-1].set_xlabel("µs an instance, after compiling (less is better)")
+    return figure
+
+
+def _bar(axes: Axes, place: int, row: Row, left: float) -> None:
+    time, remarks = row["µs"], [row["Note"].partition(":")[0]] if row["Note"] else []
+    if _is_number(time):
+        if not row["Failed"].startswith("0 "):
+            remarks.insert(0, f"failed {row['Failed']}")
+        own = {"flpjax": _OURS, "Numba loop": _LIMIT}.get(row["Solver"].partition(",")[0])
+        axes.barh(place, time, color=own or (_FAULTY if remarks else _PEER))
+        remarks.insert(0, f"{time:,.0f}" if time >= 100 else f"{time:.3g}")
+    where = (time if _is_number(time) else left, place)
+    axes.annotate(
+        "; ".join(remarks), where, (4, 0), textcoords="offset points", va="center", size=8
+    )
+
+
+def _batch(rows: list[Row]) -> Figure:
+    """The total for a batch on the first workload, from the compile time and the time for each."""
+    figure = Figure((8, 4.2), layout="constrained")
+    axes, counts, workload = figure.subplots(), np.logspace(0, 7, 100), rows[0]["Workload"]
+    colours = itertools.cycle(["k", "#e69f00", "#56b4e9", "#cc79a7", _FAULTY, _LIMIT, _PEER])
+    for row in rows:
+        name, compiling = row["Solver"], row["Compile, s"]
+        skipped = "," in name or name == "Numba loop" or not _is_number(row["µs"])
+        if row["Workload"] == workload and not skipped:
+            total = (compiling if _is_number(compiling) else 0) + counts * row["µs"] / 1e6
+            colour, width = (_OURS, 3) if name == "flpjax" else (next(colours), 1.3)
+            axes.plot(counts, total, color=colour, linewidth=width, label=name)
+    axes.set(xscale="log", yscale="log", xlim=(1, 1e7), ylim=(1e-2, 1e3))
+    axes.set(xlabel="Instances", ylabel="Seconds, with compiling")
+    axes.set_title(f"{workload}: compile time + instances × time for each", loc="left", size=10)
+    _tidy(axes, legend=True)
+    return figure
+
+
+def _sizes(rows: list[Row]) -> Figure:
+    figure = Figure((8, 4.2), layout="constrained")
+    axes, ticks = figure.subplots(), {}
+    rows = [row for row in rows if _is_number(row["Times faster"])]
+    for workload, group in _grouped(rows, lambda row: row["Workload"].split()[0]).items():
+        shapes = [row["Workload"].split()[1] for row in group]
+        heights = [int(shape.partition("×")[0]) for shape in shapes]
+        axes.plot(heights, [row["Times faster"] for row in group], "o-", label=workload)
+        ticks |= dict(zip(heights, shapes, strict=True))
+    axes.axhline(1, color="k", linewidth=1, label="as fast as HiGHS")
+    axes.set(xscale="log", yscale="log", xlabel="Rows × variables")
+    axes.set_ylabel("Times faster than HiGHS, after compiling")
+    _tidy(axes, legend=True)
+    axes.set_xticks(list(ticks), list(ticks.values()), rotation=35, ha="right")
+    return figure
+
+
+def _tidy(axes: Axes, legend: bool = False) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.xaxis.set_major_formatter(StrMethodFormatter(_PLAIN))
+    axes.xaxis.set_minor_locator(NullLocator())
+    if legend:
+        axes.yaxis.set_major_formatter(StrMethodFormatter(_PLAIN))
+        axes.grid(color="0.92")
+    if legend and axes.lines:
+        axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _grouped(rows: list[Row], key: Callable[[Row], str]) -> dict[str, list[Row]]:
+    return {name: list(group) for name, group in itertools.groupby(rows, key)}
+
+
+def _is_number(cell: object) -> bool:
+    return isinstance(cell, int | float)

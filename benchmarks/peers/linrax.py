@@ -1,0 +1,17 @@
+"""linrax's simplex method, with its default tolerances."""
+
+import jax
+import jax.numpy as jnp
+import linrax
+
+from benchmarks.peers import Runs, Task
+from benchmarks.peers._vmapped import vmapped
+
+
+def _minimum(cost: jax.Array, ub: jax.Array, eq: jax.Array, rhs: jax.Array) -> jax.Array:
+    answer, verdict = linrax.linprog(cost, ub, jnp.zeros(len(ub)), eq, rhs)
+    return jnp.where(verdict.success, answer.fun, jnp.nan)
+
+
+def runs(task: Task) -> Runs:
+    return vmapped(_minimum, task)
