@@ -124,11 +124,9 @@ def run(quick: bool = False) -> list[Row]:
         _compare("goods", flp.Multicommodity(**multicommodity(work // goods, goods, NODES, ARCS)))
         for goods in ((4,) if quick else (4, 8, 16, 40))
     ]
-    plants = [
-        _compare("blocks", flp.BlockAngular(**block_angular(work // blocks, blocks)))
-        for blocks in ((4,) if quick else (4, 32))
-    ]
-    rows = [*(row for row, _ in flows), *(row for _, row in flows), *(row for row, _ in plants)]
+    blocks = 4 if quick else 32
+    plants, _ = _compare("blocks", flp.BlockAngular(**block_angular(work // blocks, blocks)))
+    rows = [*(solves for solves, _ in flows), *(pivots for _, pivots in flows), plants]
     if not quick and (data := os.environ.get("FLPJAX_DATA")):
         rows.append(_roads(Path(data, "networks")))
     return rows

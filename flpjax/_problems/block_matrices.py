@@ -4,6 +4,7 @@ import dataclasses
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from flpjax._problems.linear_form import dot
@@ -47,7 +48,13 @@ class CommodityMatrix:
 
     def times(self, x: Array) -> Array:
         flows = x.reshape(self.goods, self.graph.tail.size)
-        return jnp.concatenate([jax.vmap(self.graph.times)(flows).ravel(), flows.sum(0)])
+        # One graph with a copy for each good: under `vmap`, the loop in `added` is a scatter again.
+        graph, offsets = self.graph, self.graph.nodes * np.arange(self.goods, dtype=np.int32)
+        tail, head = (
+            (offsets[:, None] + ends[None, :]).ravel() for ends in (graph.tail, graph.head)
+        )
+        copies = dataclasses.replace(graph, tail=tail, head=head, nodes=self.goods * graph.nodes)
+        return jnp.concatenate([copies.times(x), flows.sum(0)])
 
     def transposed_times(self, y: Array) -> Array:
         balances = self.goods * self.graph.nodes

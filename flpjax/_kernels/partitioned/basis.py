@@ -16,6 +16,7 @@ from flpjax._kernels.indexing import at, largest, one_hot, pick, settled
 from flpjax._kernels.partitioned.block import changed, for_each, select
 from flpjax._kernels.simplex.engine import cleared
 from flpjax._problems.linear_form import dot
+from flpjax._problems.scatter import added
 
 # A pivot of D this much smaller than a link offers counts as zero, which bounds the growth of D⁻¹.
 _SMALL_PIVOT = 0.1
@@ -69,8 +70,7 @@ class Basis(NamedTuple):
         """The inverse basis times any vector over the rows: the paper's equations (4)."""
         own, coupling = self._split(rows)
         local = for_each(self.blocks, lambda block, rows: block.solve(rows), own)
-        load = for_each(self.blocks, lambda block, values: block.load(values), local).sum(0)
-        return self._complete(local, dot(self.schur_inverse, coupling - load))
+        return self._complete(local, dot(self.schur_inverse, coupling - self.blocks.load(local)))
 
     def solve_transposed(self, weights: Array) -> tuple[Array, Array]:
         """Weights by position times the inverse basis: the paper's equations (5).
@@ -166,10 +166,10 @@ class Basis(NamedTuple):
 
     def _complete(self, local: Array, links: Array) -> Array:
         """A solution by position, from its links and from what the keys would be without them."""
-        keys = local.at[self.link_block].add(
-            -links[:, None] * self.link_local, mode="promise_in_bounds", wrap_negative_indices=False
-        )
-        return jnp.concatenate([keys.ravel(), links])
+        height = local.shape[1]
+        positions = self.link_block[:, None] * height + np.arange(height, dtype=np.int32)[None, :]
+        keys = added(local.ravel(), positions.ravel(), (-links[:, None] * self.link_local).ravel())
+        return jnp.concatenate([keys, links])
 
     def _multipliers(self, keys: Array, links: Array) -> tuple[Array, Array]:
         tolls = dot(links, self.schur_inverse)

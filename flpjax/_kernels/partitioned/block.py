@@ -47,7 +47,7 @@ class Block(Protocol):
         """`weights · D⁻¹`."""
 
     def load(self, values: Array) -> Array:
-        """`r · values`."""
+        """`r · values`. Called on the stack, it sums over all the blocks."""
 
     def charges(self, tolls: Array) -> Array:
         """`tolls · r`."""

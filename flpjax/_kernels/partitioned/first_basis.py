@@ -11,6 +11,7 @@ from flpjax._kernels.partitioned.block import for_each
 from flpjax._kernels.protocol import Task
 from flpjax._kernels.simplex.engine import Layout
 from flpjax._problems.linear_form import LinearForm
+from flpjax._problems.scatter import placed
 
 # A wanted variable with no larger pivot in its own block is left to the simplex method's own steps.
 _LEAST_PIVOT = 0.01
@@ -60,7 +61,7 @@ def layout_of(keys: Array, m: int, n: int) -> Layout:
     basic = jnp.where(keys < width, blocks * width + keys, n + rows).ravel()
     basic = jnp.concatenate([basic, n + jnp.arange(count * height, m, dtype=np.int32)])
     activities = n + lax.iota(np.int32, m)
-    nonbasic = lax.iota(np.int32, n).at[basic].set(activities, mode="drop")
+    nonbasic = placed(lax.iota(np.int32, n), basic, activities)
     # Trading places in pairs makes the permutation its own inverse.
     return Layout(basic, nonbasic, jnp.concatenate([nonbasic, basic]))
 

@@ -64,7 +64,9 @@ class InverseBlock(NamedTuple):
         return _combination(weights, self.inverse)
 
     def load(self, values: Array) -> Array:
-        return dot(self.key_coupling, values)
+        if values.ndim == 1:
+            return dot(self.key_coupling, values)
+        return jax.vmap(dot)(self.key_coupling, values).sum(0)
 
     def charges(self, tolls: Array) -> Array:
         return _combination(tolls, self.key_coupling)

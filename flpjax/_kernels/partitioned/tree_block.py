@@ -12,6 +12,9 @@ from flpjax._kernels.simplex.thresholds import Thresholds
 from flpjax._kernels.tree.paths import Cycle, Tree
 from flpjax._problems.block_matrices import CommodityMatrix
 from flpjax._problems.linear_form import LinearForm
+from flpjax._problems.scatter import added
+
+_GROUP = 8  # bits of a path; it divides the length of a word
 
 
 class TreeBlock(NamedTuple):
@@ -55,23 +58,22 @@ class TreeBlock(NamedTuple):
         return self.tree.flows(rows)
 
     def solve_transposed(self, weights: Array) -> Array:
-        # `Tree.potentials`, bit by bit: over many trees, XLA's reduction is several times slower.
-        paths, nodes = self.tree.paths, weights.size
-        bits = min(nodes, 8 * paths.dtype.itemsize)
+        # `Tree.potentials`, a few bits at a time: over many trees a reduction is much slower.
+        paths, groups = self.tree.paths, -(-weights.size // _GROUP)
         terms = jnp.where(self.tree.loads > 0, weights, -weights)
-        terms = settled(jnp.pad(terms, (0, len(paths) * bits - nodes)).reshape(-1, bits))
+        terms = settled(jnp.pad(terms, (0, groups * _GROUP - weights.size)).reshape(groups, _GROUP))
 
-        def add_word(sums: Array, part: tuple[Array, Array]) -> tuple[Array, None]:
-            word, terms = part
-            for bit in range(bits):
-                sums += jnp.where(word & paths.dtype.type(1 << bit) != 0, terms[bit], 0)
-            return sums, None
+        def add_group(group: Array, sums: Array) -> Array:
+            first, width = group * _GROUP, np.uint32(8 * paths.dtype.itemsize)
+            bits, own = at(paths, first // width, axis=0) >> first % width, at(terms, group, axis=0)
+            for bit in range(_GROUP):
+                sums += jnp.where(bits & (1 << bit) != 0, own[bit], 0)
+            return sums
 
-        return lax.scan(add_word, jnp.zeros_like(weights), (paths, terms))[0]
+        return lax.fori_loop(np.uint32(0), np.uint32(groups), add_group, jnp.zeros_like(weights))
 
     def load(self, values: Array) -> Array:
-        loads = jnp.zeros(self.tail.size, values.dtype)
-        return loads.at[self.keys].add(values, mode="drop", wrap_negative_indices=False)
+        return added(jnp.zeros(self.tail.size, values.dtype), self.keys.ravel(), values.ravel())
 
     def charges(self, tolls: Array) -> Array:
         arcs = self.tail.size
