@@ -84,7 +84,7 @@ def _tree(matrix: MarginalMatrix | IncidenceMatrix, variables: Array, tight: Arr
     else:
         tail, head = matrix.tail[arcs], matrix.head[arcs]
     forest = Forest.grow(tail, head, used, ~tight)
-    return lambda rhs: _spread(forest.flows(signs * rhs, arcs.size), arcs, variables.size)
+    return lambda rhs: _spread(forest.flows(rhs * signs, arcs.size), arcs, variables.size)
 
 
 def _commodity_keys(

@@ -51,7 +51,7 @@ def _tangents(problem: Any, solution: Solution, changes: dict[str, Any]) -> dict
 
     def model(fields: dict[str, Any]) -> dict[str, Any]:
         leaves = {**problem._given, **fields}.values()
-        nearby = jax.tree.structure(problem).unflatten(leaves)
+        nearby = jax.tree.unflatten(jax.tree.structure(problem), leaves)
         batch = Batch.of((problem, solution, nearby), (ranks, solution.status.ndim, ranks))
         return batch.vmap(lambda instance: moved(*instance))
 

@@ -64,8 +64,9 @@ KINDS = {
 }
 
 
-def kinds(slow):
-    return [pytest.param(kind, marks=[pytest.mark.slow] * (kind in slow)) for kind in KINDS]
+def kinds(quick):
+    """Every kind compiles its own solver, so all but `quick` are marked slow."""
+    return [pytest.param(kind, marks=[pytest.mark.slow] * (kind not in quick)) for kind in KINDS]
 
 
 def float_fields(problem):

@@ -31,7 +31,7 @@ def check_both_modes(problem, **options):
         assert_close({name: inner(gradient, direction)}, {name: inner(weights, expected)})
 
 
-@pytest.mark.parametrize("kind", helpers.kinds(slow=["surplus"]))
+@pytest.mark.parametrize("kind", helpers.kinds(quick=["program", "transport"]))
 def test_every_field_in_both_modes(kind):
     check_both_modes(helpers.KINDS[kind]())
 
@@ -43,7 +43,7 @@ def test_the_basis_of_every_method_serves(kind, method):
     check_both_modes(helpers.KINDS[kind](), method=method)
 
 
-@pytest.mark.parametrize("kind", helpers.kinds(slow=["surplus"]))
+@pytest.mark.parametrize("kind", helpers.kinds(quick=["program", "transport"]))
 def test_duals_are_the_gradients_by_the_right_hand_sides(kind):
     problem = helpers.KINDS[kind]()
     fields, duals = helpers.float_fields(problem), flp.solve(problem).duals

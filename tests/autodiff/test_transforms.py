@@ -94,7 +94,7 @@ def test_a_shared_matrix_is_never_expanded():
     assert "<5003x29x" in text and "5003x23x29" not in text and "5003x23x23" not in text
 
 
-@pytest.mark.parametrize("kind", helpers.kinds(slow=helpers.KINDS.keys() - {"program"}))
+@pytest.mark.parametrize("kind", helpers.kinds(quick=["program"]))
 def test_export_for_cuda_in_full_precision(kind):
     with jax.enable_x64(False), pytest.warns(UserWarning, match="float32"):
         problem = helpers.KINDS[kind]()

@@ -1,0 +1,101 @@
+"""Times one differentiable layer on one core, in a process of its own.
+
+Usage: python -m benchmarks._layers LAYER ROWS VARIABLES BATCH OUTPUT.npz
+"""
+
+import functools
+import os
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from benchmarks import workloads
+from benchmarks.timing import best_time
+
+Layer = Callable[..., jax.Array]  # from batches of c, d, A and b to x
+
+
+def data(m: int, n: int, batch: int) -> tuple[list[np.ndarray], float]:
+    """`c, d, A, b` and `d0`."""
+    fields = workloads.packing(batch, m, n)
+    return [fields[name] for name in ("c", "d", "A_ub", "b_ub")], fields["d0"]
+
+
+def weights(n: int) -> np.ndarray:
+    """The loss is `weights·x`."""
+    return np.cos(np.arange(n))
+
+
+def _flpjax(m: int, n: int, d0: float) -> Layer:
+    import flpjax as flp
+
+    return lambda c, d, A, b: flp.solve(flp.Program(c, d, d0=d0, A_ub=A, b_ub=b, maximize=True)).x
+
+
+def _qpax(m: int, n: int, d0: float, **options: Any) -> Layer:
+    import qpax
+
+    def solve(c: Any, d: Any, A: Any, b: Any) -> jax.Array:
+        # Charnes–Cooper in (y, t): d·y + d0·t = 1, A y − b t ≤ 0, y ≥ 0, t ≥ 0.
+        below = jnp.vstack([jnp.column_stack([A, -b]), -jnp.eye(n + 1)])
+        objective = jnp.zeros((n + 1, n + 1)), jnp.append(-c, 0)
+        rows = jnp.append(d, d0)[None], jnp.ones(1), below, jnp.zeros(m + n + 1)
+        point = qpax.solve_qp_primal(*objective, *rows, **options)
+        return point[:n] / point[n]
+
+    return jax.vmap(solve)
+
+
+def _cvxpylayers(m: int, n: int, d0: float, *, method: str) -> Layer:
+    import cvxpy as cp
+    import moreau  # noqa: F401 (so that its absence is an ImportError)
+    from cvxpylayers.jax import CvxpyLayer
+
+    c, d, A, b = parameters = [cp.Parameter(shape) for shape in (n, n, (m, n), m)]
+    y, t = cp.Variable(n), cp.Variable(1)
+    # With CVXPY 1.9.4 and cvxpylayers 1.2, a plain `y >= 0` never reaches Moreau.
+    signs = [2 * y >= 0, 2 * t >= 0]
+    problem = cp.Problem(cp.Maximize(c @ y), [d @ y + d0 * t == 1, A @ y <= b * t[0], *signs])
+    layer = CvxpyLayer(problem, parameters, [y, t], solver="MOREAU", solver_args={"solver": method})
+    return lambda *fields: jnp.divide(*layer(*fields))
+
+
+LAYERS: dict[str, Callable[[int, int, float], Layer]] = {
+    "flpjax": _flpjax,
+    "qpax": _qpax,
+    # By default qpax smooths its gradient on purpose. These settings ask for the exact one.
+    "qpax, tight": functools.partial(_qpax, solver_tol=1e-9, target_kappa=1e-8),
+    # Both methods of Moreau, its fastest CPU solver. The default, diffcp, is far slower.
+    "cvxpylayers, interior point": functools.partial(_cvxpylayers, method="ipm"),
+    "cvxpylayers, active set": functools.partial(_cvxpylayers, method="active_set"),
+}
+MISSING = 3  # the exit code where a layer is not installed
+
+
+def main(name: str, m: int, n: int, batch: int, output: str) -> None:
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    jax.config.update("jax_enable_x64", True)
+    fields, d0 = data(m, n, batch)
+    try:
+        layer = LAYERS[name](m, n, d0)
+    except ImportError:
+        sys.exit(MISSING)
+
+    def loss(*fields: Any) -> tuple[jax.Array, jax.Array]:
+        x = layer(*fields)
+        return (x @ weights(n)).sum(), x
+
+    both_passes = jax.jit(jax.grad(loss, (0, 1, 2, 3), has_aux=True))
+    arrays = jax.device_put(fields)
+    seconds, (gradients, x) = best_time(lambda: both_passes(*arrays), repeats=3)
+    np.savez(output, seconds=seconds / batch, x=x, by_b=gradients[3])
+
+
+if __name__ == "__main__":
+    layer, rows, variables, instances, path = sys.argv[1:]
+    main(layer, int(rows), int(variables), int(instances), path)
