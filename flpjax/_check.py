@@ -51,7 +51,7 @@ def _in_precision(leaf: Any, dtype: np.dtype) -> jax.Array:
 def _check_shapes(problem: Any, solution: Solution) -> None:
     batch, sizes, variables = solution.status.shape, problem._sizes(), problem._variable_shape()
     shapes = {name: problem._fields[name].shape(sizes) for name in problem._row_kinds()}
-    expected = {"x": (solution.x, variables), "ray": (solution.ray, variables)}
+    expected: dict[str, Any] = {"x": (solution.x, variables), "ray": (solution.ray, variables)}
     for name, shape in {**shapes, "lower": variables, "upper": variables}.items():
         expected[f"duals[{name!r}]"] = (solution.duals.get(name), shape)
     for name, (array, shape) in expected.items():

@@ -84,9 +84,16 @@ class Solution:
         concrete = isinstance(self.status, np.ndarray | np.generic | Array) and not any(
             isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(self)
         )
-        if not concrete or np.asarray(self.status).dtype.kind not in "iu":
+        if not concrete or self.status.dtype.kind not in "iu":
             return f"Solution(value={self.value!r}, status={self.status!r})"
+        if not all(map(_is_readable, jax.tree.leaves(self))):  # gathering would wait for the others
+            size, shape = self.status.size, self.status.shape
+            return f"Solution: {size:,} instances, batch shape {shape}, on many processes"
         return _describe_batch(self) if np.ndim(self.status) else _describe_one(self)
+
+
+def _is_readable(leaf: Any) -> bool:
+    return not isinstance(leaf, Array) or leaf.is_fully_addressable or leaf.is_fully_replicated
 
 
 def _indexed(leaf: Any, index: tuple) -> Any:

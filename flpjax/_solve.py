@@ -95,7 +95,7 @@ def checked_problem(problem: Any) -> Any:
 def checked_tolerance(problem: Problem, tol: Any) -> Tolerance:
     if tol is not None and not (isinstance(tol, numbers.Real) and 0 < float(tol) < 1):
         raise ValueError(f"tol: got {tol!r}, expected a number between 0 and 1")
-    return Tolerance.of(problem.dtype, tol)
+    return Tolerance.of(problem.dtype, None if tol is None else float(tol))
 
 
 def _checked_cap(problem: Problem, cap: Any) -> Any:

@@ -42,6 +42,7 @@ def compile_chunk(
     """
     spec = jax.ShapeDtypeStruct
     instance = structure.unflatten(spec(shape, dtype) for shape, dtype, _ in signature)
+    answer: Any
     shapes, answer = jax.tree.flatten(
         jax.eval_shape(functools.partial(solve_one, solver), instance)
     )

@@ -38,10 +38,12 @@ def shard(problem: P, devices: Sequence[Any] | None = None) -> P:
         if isinstance(leaf, jax.core.Tracer):
             return jax.device_put(leaf[rows] if split else leaf, sharding)
         host = np.asarray(leaf)
+
+        def part(index: Any) -> np.ndarray:
+            return host[rows[index[0]]] if split else host
+
         shape = (rows.size, *host.shape[1:]) if split else host.shape
-        return jax.make_array_from_callback(
-            shape, sharding, lambda index: host[rows[index[0]]] if split else host
-        )
+        return jax.make_array_from_callback(shape, sharding, part)
 
     return jax.tree.map(place, problem, problem._batch_ranks())
 

@@ -101,7 +101,7 @@ def _abstract(*avals: Any, solver: Solver, ranks: tuple, structure: Any, lockste
     shapes, _ = _answer_shapes(solver, batch)
     # Inside `shard_map`, the answers vary over every mesh axis that some input varies over.
     varying = frozenset().union(*(aval.manual_axis_type.varying for aval in avals))
-    types = {}
+    types: dict[str, Any] = {}
     if varying:
         mesh = next(aval.sharding.mesh for aval in avals if aval.manual_axis_type.varying)
         types = {

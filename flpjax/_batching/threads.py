@@ -106,7 +106,7 @@ def _window(
     return window
 
 
-def _view(buffer: jax.Array) -> np.ndarray:
+def _view(buffer: Any) -> np.ndarray:
     """A buffer's contents. `np.asarray` would keep its view alive, and so prevent donation."""
     return np.from_dlpack(buffer.block_until_ready())
 

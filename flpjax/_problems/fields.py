@@ -115,7 +115,7 @@ def as_array(name: str, value: Any, integer: bool = False) -> Array:
 
 def _from_host(value: Any) -> Any:
     if np.ma.isMaskedArray(value):
-        return value.astype(float).filled(np.nan)
+        return np.ma.filled(value.astype(float), np.nan)
     if hasattr(value, "toarray"):  # a SciPy sparse matrix
         return value.toarray()
     try:
