@@ -47,7 +47,13 @@ def measure(family: Callable[..., dict], m: int, n: int, quick: bool) -> Row:
 
 
 def run(quick: bool = False) -> list[Row]:
-    return [measure(*case, quick) for case in (HEADLINE[::4] if quick else HEADLINE + OTHERS)]
+    """The headline ratios, then everything measured."""
+    headline = [measure(*case, quick) for case in (HEADLINE[::4] if quick else HEADLINE)]
+    summary: dict[str, Row] = {}
+    for row in headline:
+        line = summary.setdefault(row["workload"], {"times faster than HiGHS": row["workload"]})
+        line[row["size"]] = row["times faster"]
+    return [*summary.values(), *headline, *(measure(*case, quick) for case in OTHERS if not quick)]
 
 
 if __name__ == "__main__":
