@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from benchmarks import workloads
+from benchmarks._processes import MISSING
 from benchmarks.timing import best_time
 
 Layer = Callable[..., jax.Array]  # from batches of c, d, A and b to x
@@ -73,7 +74,6 @@ LAYERS: dict[str, Callable[[int, int, float], Layer]] = {
     "cvxpylayers, interior point": functools.partial(_cvxpylayers, method="ipm"),
     "cvxpylayers, active set": functools.partial(_cvxpylayers, method="active_set"),
 }
-MISSING = 3  # the exit code where a layer is not installed
 
 
 def main(name: str, m: int, n: int, batch: int, output: str) -> None:

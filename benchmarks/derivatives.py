@@ -12,6 +12,7 @@ from scipy.optimize import linprog
 
 import flpjax as flp
 from benchmarks import _layers, workloads
+from benchmarks._processes import ROOT, explain_exit
 from benchmarks.timing import Row, print_table, timed
 
 TIME_LIMIT = 60  # seconds for each layer's process
@@ -88,14 +89,16 @@ def _measure(name: str, m: int, n: int) -> dict[str, np.ndarray] | str:
         try:
             child = subprocess.run(
                 [sys.executable, "-m", "benchmarks._layers", *arguments],
-                cwd=Path(__file__).parents[1],
+                cwd=ROOT,
+                capture_output=True,
+                text=True,
                 timeout=TIME_LIMIT,
                 check=False,
             )
         except subprocess.TimeoutExpired:
             return f"stopped after {TIME_LIMIT} s"
         if child.returncode:
-            return "not installed" if child.returncode == _layers.MISSING else "failed"
+            return explain_exit(child.returncode, child.stderr)
         with np.load(output) as answers:
             return dict(answers)
 

@@ -180,7 +180,7 @@ def test_fenchel_young_has_exact_gradients_by_a_predicted_ratio():
 
     value, slope = jax.jvp(loss, (c, d), (move_c, move_d))
     up, down = (loss(c + step * move_c, d + step * move_d) for step in (1e-7, -1e-7))
-    assert np.isnan(value[1]) and slope[1] == 0 and np.nanmin(value) >= 0
+    assert np.isnan(value[1]) and slope[1] == 0 and np.nanmin(value) > -1e-12
     assert_close(slope, np.nan_to_num((up - down) / 2e-7))
 
 

@@ -17,7 +17,7 @@ def eliminate(entries: Array, rows: Array, columns: Array, vectors: Array) -> Ar
     The answers are zero in the other columns.
     """
     height, width = entries.shape
-    entries = jnp.where(rows[:, None] & columns, entries, 0)
+    entries = jnp.where(rows[:, None] & columns[None], entries, 0)
     # Pivots are chosen along a row, so the units of the columns must not count.
     sizes = jnp.abs(entries).sum(0)
     weights = jnp.where(columns, 1 / sizes, 0)
@@ -29,9 +29,10 @@ def eliminate(entries: Array, rows: Array, columns: Array, vectors: Array) -> Ar
         j, _ = largest(jnp.abs(row) * weights)
         column, own = settled((at(entries, j, 1), at(vectors, i, 1)))
         in_row, in_column, size = one_hot(i, height), one_hot(j, width), at(row, j)
+        row, own = row[None] / size, own[:, None] / size
         return (
-            jnp.where(in_row[:, None], row / size, entries - column[:, None] * (row / size)),
-            jnp.where(in_row, own[:, None] / size, vectors - own[:, None] / size * column),
+            jnp.where(in_row[:, None], row, entries - column[:, None] * row),
+            jnp.where(in_row[None], own, vectors - own * column[None]),
             jnp.where(in_row, 0, pending),
             jnp.where(in_column, 0, weights),
             jnp.where(in_column, i, place),
@@ -39,4 +40,4 @@ def eliminate(entries: Array, rows: Array, columns: Array, vectors: Array) -> Ar
 
     start = entries, vectors, rows.astype(entries.dtype), weights, jnp.zeros(width, np.int32)
     _, vectors, _, _, place = lax.fori_loop(np.int32(0), rows.sum(dtype=np.int32), pivot, start)
-    return jnp.where(columns, vectors.at[:, place].get(mode="promise_in_bounds"), 0)
+    return jnp.where(columns[None], vectors.at[:, place].get(mode="promise_in_bounds"), 0)

@@ -30,7 +30,7 @@ class Forest(NamedTuple):
         # Every turn but the last reaches a new node, which caps the loop.
         start = jnp.full(nodes, -1, np.int32), jnp.asarray(True)
         arc, _ = lax.while_loop(lambda carry: carry[1], add_level, start)
-        outward = tail[arc] == jnp.arange(nodes)
+        outward = tail[arc] == jnp.arange(nodes, dtype=np.int32)
         parent = jnp.where(arc < 0, nodes, jnp.where(outward, head[arc], tail[arc]))
         return cls(arc, parent, outward)
 

@@ -56,8 +56,8 @@ def _dense(entries: Array, variables: Array, tight: Array) -> Inverse:
     """By LU factors of order `min(rows, variables)`, padded with an identity."""
     order = min(entries.shape)
     (rows, used), (columns, _) = _first(tight, order), _first(variables, order)
-    square = entries[rows[:, None], columns]
-    square = jnp.where(used[:, None] & used, square, jnp.eye(order, dtype=entries.dtype))
+    square = entries[rows[:, None], columns[None]]
+    square = jnp.where(used[:, None] & used[None], square, jnp.eye(order, dtype=entries.dtype))
     # Partial pivoting compares rows, so their units must go first.
     scale = 1 / jnp.abs(square).max(1, initial=0)
     factors, _, order_of_rows = lax.linalg.lu(square * scale[:, None])
@@ -76,15 +76,20 @@ def _dense(entries: Array, variables: Array, tight: Array) -> Inverse:
 def _tree(matrix: MarginalMatrix | IncidenceMatrix, variables: Array, tight: Array) -> Inverse:
     """The basic arcs are a forest, and the basic rows are its roots."""
     arcs, used = _first(variables, min(variables.size, tight.size))
-    signs = np.ones(tight.size, np.int8)
+    negated = np.zeros(tight.size, bool)
     if isinstance(matrix, MarginalMatrix):
         # With its column sums negated, a table is a network.
         tail, head = arcs // matrix.columns, matrix.rows + arcs % matrix.columns
-        signs[matrix.rows :] = -1
+        negated[matrix.rows :] = True
     else:
         tail, head = matrix.tail[arcs], matrix.head[arcs]
     forest = Forest.grow(tail, head, used, ~tight)
-    return lambda rhs: _spread(forest.flows(rhs * signs, arcs.size), arcs, variables.size)
+
+    def solve(rhs: Array) -> Array:
+        flows = forest.flows(jnp.where(negated, -rhs, rhs), arcs.size)
+        return _spread(flows, arcs, variables.size)
+
+    return solve
 
 
 def _commodity_keys(
@@ -119,7 +124,7 @@ def _block_keys(matrix: BlockMatrix, variables: Array, tight: Array) -> tuple[In
 
     def independent(entries: Array, variables: Array, tight: Array) -> Array:
         # Pivoting picks a column for each row in turn. A loose row can only pick its own slack.
-        columns = jnp.where(variables[:, None] & tight, entries.T, 0)
+        columns = jnp.where(variables[:, None] & tight[None], entries.T, 0)
         slacks = jnp.diag((~tight).astype(entries.dtype))
         picked = lax.linalg.lu(jnp.concatenate([columns, slacks]))[2][:height]
         return jnp.zeros(width + height, bool).at[picked].set(True)[:width]

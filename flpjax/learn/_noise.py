@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from flpjax._solution import Solution
 from flpjax._solve import solve
-from flpjax.learn._ratio import Ratio, flat
+from flpjax.learn._ratio import Ratio, compiled, flat
 
 _DEFAULT_SIGMA_D = 0.1  # at most; more would make the denominator's noise drown the numerator's
 
@@ -34,7 +34,7 @@ def solve_samples(
     return samples, solve(noisy, start=centre)
 
 
-@functools.partial(jax.jit, static_argnums=2)
+@functools.partial(compiled, static_argnums=2)
 def _draw(
     problem: Any, key: Array, shape: tuple, sigma: Any, sigma_d: Any, side: Array
 ) -> tuple[Samples, Any]:

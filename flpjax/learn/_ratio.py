@@ -1,7 +1,10 @@
 """The objective of a whole batch, in arithmetic that keeps NaNs out of gradients."""
 
+import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -45,6 +48,17 @@ class Ratio(NamedTuple):
         return problem.replace(
             **{name: jnp.where(jnp.isfinite(own[name]), fields[name], own[name]) for name in own}
         )
+
+
+def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+    """`jax.jit` for a function whose batch axes broadcast, even if the user forbids that."""
+
+    @functools.wraps(function)
+    def broadcasting(*arguments: Any) -> Any:
+        with jax.numpy_rank_promotion("allow"):
+            return function(*arguments)
+
+    return jax.jit(broadcasting, **options)
 
 
 def finite(values: Array) -> Array:

@@ -2,14 +2,22 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from flpjax._problems.base import Problem
 from flpjax._solution import Solution
 from flpjax._solve import solve
-from flpjax.learn._ratio import Ratio, check_like, check_linear, finite, flat, scores, sense
+from flpjax.learn._ratio import (
+    Ratio,
+    check_like,
+    check_linear,
+    compiled,
+    finite,
+    flat,
+    scores,
+    sense,
+)
 
 
 def regret(predicted: Problem, true: Problem, *, true_solution: Solution | None = None) -> Array:
@@ -56,7 +64,7 @@ def spo_plus(predicted: Problem, true: Problem, *, true_solution: Solution | Non
     return jnp.where(defined, -sense(true) * solve(rival, start=best).value, jnp.nan)
 
 
-@jax.jit
+@compiled
 def _regret(true: Any, decision: Solution, best: Solution) -> Array:
     x = flat(true, decision.x)
     reached, defined = Ratio.of(true).at(x)
@@ -64,7 +72,7 @@ def _regret(true: Any, decision: Solution, best: Solution) -> Array:
     return jnp.where(defined, sense(true) * (reached - best.value), jnp.nan)
 
 
-@jax.jit
+@compiled
 def _rival(predicted: Any, true: Any, best: Solution) -> tuple[Any, Array]:
     """The problem whose optimum gives the SPO+ loss, and whether that loss is defined."""
     x, guess, truth = flat(true, best.x), Ratio.of(predicted), Ratio.of(true)

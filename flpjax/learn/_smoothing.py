@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
@@ -11,7 +10,16 @@ from flpjax._problems.base import Problem
 from flpjax._problems.fields import as_array
 from flpjax._solution import Solution
 from flpjax.learn._noise import Samples, check_noise, solve_samples
-from flpjax.learn._ratio import check_like, check_linear, finite, flat, scores, sense, unflat
+from flpjax.learn._ratio import (
+    check_like,
+    check_linear,
+    compiled,
+    finite,
+    flat,
+    scores,
+    sense,
+    unflat,
+)
 
 
 def perturbed(
@@ -83,7 +91,7 @@ def fenchel_young(
     return _mean_gap(predicted, drawn, solved, target)
 
 
-@jax.jit
+@compiled
 def _mean_plan(problem: Any, drawn: Samples, solved: Solution, sigma: Any) -> Array:
     counted = solved.success[..., None]
     count = counted.sum(0).astype(solved.x.dtype)
@@ -112,7 +120,7 @@ def _log_weight(problem: Any, drawn: Samples, solved: Solution, sigma: Array) ->
     return density + ratio.denominator(flat(problem, solved.x)) / denominator
 
 
-@jax.jit
+@compiled
 def _mean_gap(problem: Any, drawn: Samples, solved: Solution, target: Array) -> Array:
     x = flat(problem, target)
     reached, counted = drawn.ratio.at(finite(x))

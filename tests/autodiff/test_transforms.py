@@ -12,6 +12,7 @@ import pytest
 
 import flpjax as flp
 from benchmarks import workloads
+from flpjax._autodiff.rule import _tangents
 from tests.autodiff import helpers
 from tests.autodiff.helpers import BATCH, assert_close
 
@@ -85,6 +86,17 @@ def test_the_gradient_of_the_value_needs_no_linear_solve(program):
 
     assert "stablehlo.while" not in pull_back(lambda solution: solution.value.sum())
     assert "stablehlo.while" in pull_back(lambda solution: solution.x.sum())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", helpers.KINDS)
+def test_strict_promotion(kind):
+    problem = helpers.KINDS[kind]()
+    fields, solution = helpers.float_fields(problem), jax.eval_shape(flp.solve, problem)
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
+        for platform in ("cpu", "cuda"):
+            traced = _tangents.trace(problem, solution, fields)
+            assert "stablehlo.while" in traced.lower(lowering_platforms=(platform,)).as_text()
 
 
 def test_a_shared_matrix_is_never_expanded():
