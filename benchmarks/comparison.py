@@ -21,12 +21,15 @@ BLENDING = Case("blending", 16, 32, 2_000, 64)
 TRANSPORT = Case("transport", 16, 16, 2_000, 64)
 
 _LINEAR = ["HiGHS", "SciPy linprog", "OR-Tools GLOP"]
-_GENERAL = [*_LINEAR, "CVXPY quasiconvex", "linrax", "MPAX", "qpax"]
+_JAX = ["linrax", "MPAX", "qpax"]
 # For each case, the solvers in float64, then those that run in float32 too.
 CONTESTS = {
-    SMALL: (["flpjax", "Numba loop", *_GENERAL], ["flpjax", "linrax", "MPAX", "qpax"]),
-    MEDIUM: (["flpjax", "Numba loop", *_GENERAL], []),
-    BLENDING: (["flpjax", *_LINEAR, "linrax", "MPAX", "qpax"], ["flpjax"]),
+    SMALL: (
+        ["flpjax", "Numba loop", *_LINEAR, "CVXPY quasiconvex", *_JAX],
+        ["flpjax", "linrax", "qpax"],
+    ),
+    MEDIUM: (["flpjax", "Numba loop", *_LINEAR, *_JAX], ["flpjax"]),
+    BLENDING: (["flpjax", *_LINEAR, *_JAX], []),
     TRANSPORT: (["flpjax", "POT", *_LINEAR], []),
 }
 SIZES = [
@@ -35,7 +38,6 @@ SIZES = [
     Case("packing", 64, 128, 512, 16),
     Case("packing", 256, 512, 32, 2),
     BLENDING,
-    Case("blending", 64, 128, 128, 8),
     Case("blending", 192, 384, 8, 2),
     Case("sparse", 64, 128, 512, 32),
     Case("sparse", 256, 512, 32, 8),

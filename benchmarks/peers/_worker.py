@@ -19,7 +19,7 @@ import numpy as np
 from benchmarks._processes import MISSING
 
 STALLED = 4  # the exit code after a hang
-STALL_SECONDS = 5  # that a run may take, beyond ten times the slowest before it
+STALL_SECONDS = 3  # that a run may take, beyond ten times the slowest before it
 REPEATS = 5
 
 

@@ -31,7 +31,7 @@ def _problem(p: Arrays, sign: int) -> cp.Problem:
 
 def _solve(problem: cp.Problem) -> float:
     try:
-        # An interior-point solver often stalls on the nearly infeasible last steps.
+        # With the default solver, the bisection often ends at an iteration limit.
         problem.solve(qcp=True, solver=cp.HIGHS)
     except cp.SolverError:
         return np.nan
