@@ -75,16 +75,17 @@ def moved(problem: Any, solution: Solution, nearby: Any) -> dict[str, Any]:
 def _form(problem: Any, solution: Solution) -> LinearForm:
     """A nonlinear problem gives the linear one on the segments that its solution uses."""
     if hasattr(problem, "_linearised"):
-        return problem._linearised(solution)
+        # Its slopes are products of fields, which would spread a NaN even from a zero cotangent.
+        return _finite(problem)._linearised(solution)
     return problem._linear_form()
 
 
-def _finite(form: LinearForm) -> LinearForm:
+def _finite(data: Any) -> Any:
     """Zero for each infinity and NaN: none of them bears on an optimum.
 
     Entries are judged on their own, not by the instance's status, so a shared field stays shared.
     """
-    return jax.tree.map(lambda leaf: jnp.where(jnp.isfinite(leaf), leaf, 0), form)
+    return jax.tree.map(lambda leaf: jnp.where(jnp.isfinite(leaf), leaf, 0), data)
 
 
 def _optimum(form: LinearForm, solution: Solution) -> _Optimum:

@@ -30,6 +30,20 @@ def transport(seed=0, surplus=False):
     return flp.Transport(**fields, surplus=surplus, maximize=surplus)
 
 
+def nonlinear(seed=0):
+    """Convex costs and concave outputs, so that many cells rest on inner knots."""
+    rng, linear = np.random.default_rng(seed), transport(seed)
+    knots = np.asarray(linear.upper)[..., None] * np.linspace(-0.01, 1, 6)
+    c, d = (np.asarray(costs)[..., None] for costs in (linear.c, linear.d))
+    bends = rng.uniform(5, 20, (2, *c.shape))
+    return flp.NonlinearTransport(
+        knots,
+        c * knots + bends[0] * knots**2,
+        d * knots - bends[1] * knots**2 / 10,
+        **{name: getattr(linear, name) for name in ("supply", "demand", "c0", "d0")},
+    )
+
+
 def network(seed=0):
     return flp.Network(**_with_ratio(workloads.network(BATCH, 6, 14, seed), seed))
 
@@ -58,6 +72,7 @@ KINDS = {
     "program": program,
     "transport": transport,
     "surplus": lambda: transport(surplus=True),
+    "nonlinear": nonlinear,
     "network": network,
     "multicommodity": multicommodity,
     "block_angular": block_angular,

@@ -93,6 +93,34 @@ def test_closed_routes_and_padding_change_no_gradient():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("kind", helpers.KINDS)
+def test_a_nan_in_any_field_stays_in_its_instance(kind):
+    problem = helpers.KINDS[kind]()
+    clean = gradient_of(problem)
+    for name, field in helpers.float_fields(problem).items():
+        for fault in (np.nan, -np.inf):
+            spoiled = np.array(field)
+            spoiled[0] = fault
+            faulty = problem.replace(**{name: spoiled})
+            gradient = gradient_of(faulty)
+            assert_harmless(gradient, ~np.asarray(flp.solve(faulty).success))
+            assert_close(*jax.tree.map(lambda part: part[1:], (gradient, clean)), 1e-12)
+
+
+@pytest.mark.slow
+def test_repeated_knots_change_no_gradient():
+    problem = helpers.nonlinear()
+    curves = {name: getattr(problem, name) for name in ("knots", "numerator", "denominator")}
+    repeated = np.array([0, 0, 1, 2, 2, 3, 4, 5, 5])
+
+    def value(curves, order):
+        padded = {name: curve[..., order] for name, curve in curves.items()}
+        return flp.solve(problem.replace(**padded)).value.sum()
+
+    assert_close(jax.grad(value)(curves, repeated), jax.grad(value)(curves, np.arange(6)), 1e-10)
+
+
+@pytest.mark.slow
 def test_dependent_rows_follow_a_consistent_change():
     fields = families.rank_deficient(20)
     rng = np.random.default_rng(0)
