@@ -10,8 +10,10 @@ import numpy as np
 from flpjax._batch import Batch
 from flpjax._batching.devices import across_devices
 from flpjax._certify.answer import Report, verify_solution
+from flpjax._certify.nonlinear import verify_table
 from flpjax._certify.tolerance import Tolerance
 from flpjax._problems.base import Problem
+from flpjax._problems.nonlinear_transport import NonlinearTransport
 from flpjax._solution import Solution
 from flpjax._solve import checked_problem, checked_tolerance
 
@@ -78,4 +80,6 @@ def _check_leaves(leaves: tuple, ranks: tuple[int, ...], structure: Any) -> Repo
 
 def _check_one(parts: tuple[Any, Solution, Tolerance]) -> Report:
     problem, solution, tolerance = jax.lax.stop_gradient(parts)
+    if isinstance(problem, NonlinearTransport):
+        return verify_table(problem, solution, tolerance)
     return verify_solution(problem._linear_form(), problem._valid(), solution, tolerance)

@@ -3,6 +3,7 @@
 It shares no algorithm code with `flpjax.solve`, and can work in exact fractions.
 """
 
+from flpjax.reference import _nonlinear  # noqa: F401  (registers its solver)
 from flpjax.reference._display import Tableau, tableaux
 from flpjax.reference._solve import solve
 

@@ -9,6 +9,8 @@ from flpjax._kernels.supervisor import Supervisor
 from flpjax._kernels.tableau import Tableau
 from flpjax._kernels.tree.first_plan import RULES
 from flpjax._kernels.tree.kernel import TreeKernel
+from flpjax._kernels.tree.nonlinear.solver import NonlinearSolver
+from flpjax._problems.nonlinear_transport import NonlinearTransport
 from flpjax._request import Solver
 
 DEFAULT_RULE = "row_minimum"
@@ -29,6 +31,8 @@ def tree_solver(problem: Any, start_rule: str | None) -> Solver:
             f"problem: got {nodes:,} nodes and {arcs:,} arcs, and the tree method takes at most "
             f"{MAX_NODES:,} and {MAX_ARCS:,}. Use a sparse solver such as HiGHS, or POT for a table"
         )
+    if isinstance(problem, NonlinearTransport):
+        return NonlinearSolver(start_rule or DEFAULT_RULE)
     if nodes == 0 or arcs == 0:
         # There is no tree to grow, and the dense kernel already pads such problems.
         return Supervisor(Dense(Simplex(Tableau())))

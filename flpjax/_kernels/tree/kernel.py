@@ -32,11 +32,8 @@ class TreeKernel:
     linear: bool  # there is no d, so one set of potentials will do
 
     def start(self, form: LinearForm, task: Task) -> Run:
-        (m, n), arcs = form.shape, self._arcs(form, task.objective)
-        budget = 200 + 20 * m + 2 * n
-        return Run(
-            task.objective, first_state(_graph(form), arcs, form.rhs, task, self.start_rule, budget)
-        )
+        arcs = self._arcs(form, task.objective)
+        return Run(task.objective, first_state(_graph(form), arcs, form.rhs, task, self.start_rule))
 
     def running(self, run: Run) -> Array:
         return pivot.running(run.state)

@@ -18,11 +18,8 @@ from flpjax._kernels.tree.state import Potentials, Ray, Slots, State, Thresholds
 from flpjax._problems.scatter import placed
 
 
-def first_state(graph: Graph, arcs: Arcs, rhs: Array, task: Task, rule: str, budget: int) -> State:
-    """Starts from the task's point and basis, or by `rule` if it is cold. Its objective is unread.
-
-    Rounding errors pile up, so after `budget` steps the run stops to be rebuilt from the data.
-    """
+def first_state(graph: Graph, arcs: Arcs, rhs: Array, task: Task, rule: str) -> State:
+    """Starts from the task's point and basis, or by `rule`. The objective is that of `arcs`."""
     count, nodes = task.x.size, rhs.size
     thresholds = thresholds_for(task.failures, rhs.dtype)
     support = lax.cond(
@@ -55,7 +52,8 @@ def first_state(graph: Graph, arcs: Arcs, rhs: Array, task: Task, rule: str, bud
             lambda: tuple(jnp.zeros((), rhs.dtype) for _ in costs),
             lambda: _guide(arcs, nodes),
         ),
-        budget=jnp.minimum(task.budget, min(budget, 2**31 - 1)),
+        # Rounding errors pile up, so a long run stops to be rebuilt from the original data.
+        budget=jnp.minimum(task.budget, 200 + 20 * nodes + 2 * count),
         thresholds=thresholds,
     )
 

@@ -1,0 +1,1 @@
+"""The tree method for tables whose cells are piecewise linear."""

@@ -1,0 +1,78 @@
+"""Piecewise-linear cells as the arcs of the tree method.
+
+Chernov and Lange give every segment a column of its own, with forbidding tariffs, and prove that
+only the two next to a cell's load can enter. Here only those two are ever looked at, the table
+keeps its size, and the segments fill in order whether the curves are convex or not.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from flpjax._kernels.indexing import pick
+from flpjax._kernels.ratio import Ratio
+from flpjax._kernels.tree.arcs import Piece, Reader, Rest, blend, moves
+from flpjax._problems.curves import Curves, Segment, blur_at
+
+
+class View(NamedTuple):
+    """What one run makes of the curves."""
+
+    numerator: tuple[Array, Array]  # the weights of φ and ψ in the N that it maximises
+    denominator: Array  # () the weight of ψ in D; if it is zero, D is 1
+    stride: Array  # () it sees only every so many knots
+    caution: Array  # () times the usual distance within which knots merge
+
+
+class CurvedArcs(NamedTuple):
+    curves: Curves
+    lower: Array  # (E,)
+    upper: Array  # (E,)
+    scale: Array  # (E,) of each cell's loads
+    view: View
+
+    def ratio(self, x: Array) -> Ratio:
+        totals, constant = self.curves.totals(x, self.view.stride), self.view.denominator == 0
+        (top, bottom), (top_size, bottom_size) = (
+            self._mixed(totals.values),
+            self._sizes(totals.sizes),
+        )
+        unknown = jnp.full((), -jnp.inf, x.dtype)
+        return Ratio(top, bottom + constant, top_size, bottom_size + constant, unknown)
+
+    def mean_slopes(self) -> tuple[Array, ...]:
+        starts, ends = (tuple(values[:, k] for values in self.curves.values) for k in (0, -1))
+        return self._mixed(Segment(self.lower, self.upper, starts, ends).slopes)
+
+    def steepest(self) -> tuple[Array, ...]:
+        knots, values, _ = self.curves
+        starts, ends = tuple(v[:, :-1] for v in values), tuple(v[:, 1:] for v in values)
+        slopes = Segment(knots[:, :-1], knots[:, 1:], starts, ends).slopes
+        return self._sizes(tuple(jnp.abs(slope).max() for slope in slopes))
+
+    def piece(self, arc: Array, flow: Array, rising: Array | bool) -> Piece:
+        blur = self.view.caution * blur_at(flow, pick(self.scale, arc))
+        segment = self.curves.segment(arc, flow, rising, self.view.stride, blur)
+        # The piece takes in any knots that were passed over.
+        inside = jnp.clip(flow, pick(self.lower, arc), pick(self.upper, arc))
+        lower, upper = jnp.minimum(segment.lower, inside), jnp.maximum(segment.upper, inside)
+        return Piece(lower, upper, self._mixed(segment.slopes))
+
+    def rest(self, read: Reader, flow: Array) -> Rest:
+        arc = read(lax.iota(np.int32, self.lower.size))
+        sides = tuple(self.piece(arc, flow, rising).slopes for rising in (True, False))
+        return Rest(flow, moves(flow, read(self.lower), read(self.upper)), sides)
+
+    def slopes(self, read: Reader, rest: Rest) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+        above, below = rest.slopes
+        return tuple(map(read, above)), tuple(map(read, below))
+
+    def _mixed(self, terms: tuple[Array, ...]) -> tuple[Array, Array]:
+        return blend(self.view.numerator, terms), self.view.denominator * terms[1]
+
+    def _sizes(self, sizes: tuple[Array, ...]) -> tuple[Array, Array]:
+        return blend(map(jnp.abs, self.view.numerator), sizes), abs(self.view.denominator) * sizes[
+            1
+        ]
