@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator, StrMethodFormatter
+from matplotlib.ticker import EngFormatter, NullLocator, StrMethodFormatter
 
 from benchmarks._machine import summary
 from benchmarks._results import tables
@@ -85,6 +85,7 @@ def _batch(rows: list[Row]) -> Figure:
     axes.set(xlabel="Instances", ylabel="Seconds, with compiling")
     axes.set_title(f"{workload}: compile time + instances × time for each", loc="left", size=10)
     _tidy(axes, legend=True)
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     return figure
 
 

@@ -21,6 +21,7 @@ from benchmarks._processes import MISSING
 STALLED = 4  # the exit code after a hang
 STALL_SECONDS = 3  # that a run may take, beyond ten times the slowest before it
 REPEATS = 5
+LEAST = 4  # instances that even the slowest solver gets
 
 
 def main(folder: Path) -> None:
@@ -34,7 +35,7 @@ def main(folder: Path) -> None:
     except ModuleNotFoundError:
         sys.exit(MISSING)
 
-    setup, slowest, spent = None, 0.0, 0.0
+    setup, slowest, spent, tried = None, 0.0, 0.0, 0
     with open(folder / "log", "w", buffering=1) as log:
         for call in runs(task):
             # A solver that compiles ahead of its first run says so, and that run can then stall.
@@ -49,7 +50,8 @@ def main(folder: Path) -> None:
             values = np.asarray(values, float).reshape(-1).tolist()
             print(json.dumps({"setup": setup, "seconds": min(seconds), "values": values}), file=log)
             spent += sum(seconds[1:]) + min(seconds)
-            if spent > budget:
+            tried += len(values)
+            if spent > budget and tried >= LEAST:
                 break
 
 
