@@ -1,0 +1,75 @@
+"""Nonlinear transport against HiGHS on the expanded program, and its growth with the segments."""
+
+import functools
+
+import jax
+import numpy as np
+
+import flpjax as flp
+from benchmarks import workloads
+from benchmarks.highs import time_highs, worst_error
+from benchmarks.timing import CORES, Row, best_time, print_table
+
+
+def curved_transport(batch: int, size: int, segments: int) -> workloads.Fields:
+    """The `transport` workload with costs that rise, and outputs that fall, with a route's load."""
+    linear = workloads.transport(batch, size, size)
+    most = np.minimum(linear["supply"][:, :, None], linear["demand"][:, None, :])
+    knots = most[..., None] * np.linspace(0, 1, segments + 1)
+    return dict(
+        knots=knots,
+        numerator=linear["c"][..., None] * knots * (1 + 4 * size * knots),
+        denominator=linear["d"][..., None] * knots / (1 + size * knots),
+        supply=linear["supply"],
+        demand=linear["demand"],
+    )
+
+
+def expanded(fields: workloads.Fields, count: int) -> flp.Program:
+    """The first instances as programs with a bounded variable for each segment."""
+    _, m, n, knots = fields["knots"].shape
+    width, top, bottom = (
+        np.diff(fields[name][:count]).reshape(count, -1)
+        for name in ("knots", "numerator", "denominator")
+    )
+    sums = np.vstack([np.repeat(np.eye(m), n, 1), np.tile(np.eye(n), m)])
+    return flp.Program(
+        top / width,
+        bottom / width,
+        upper=width,
+        A_eq=np.repeat(sums, knots - 1, 1),
+        b_eq=np.hstack([fields["supply"], fields["demand"]])[:count],
+    )
+
+
+def row(size: int, segments: int, entries: int, peers: int) -> Row:
+    batch = max(entries // (size * size * segments), 4 * CORES)
+    fields = curved_transport(batch, size, segments)
+    problem = flp.NonlinearTransport(**fields)
+    seconds, solution = best_time(functools.partial(flp.solve, problem))
+    assert np.asarray(solution.success).all()
+    peer_seconds, values = time_highs(expanded(fields, peers), peers, repeats=2)
+    error = worst_error(solution.value, values)
+    assert error < 1e-6, error
+    one = jax.tree.map(lambda leaf: leaf[0], problem)
+    memory = jax.jit(flp.solve).lower(one).compile().memory_analysis()
+    return {
+        "Table": f"{size}×{size}",
+        "Segments": segments,
+        "Steps": float(np.mean(np.asarray(solution.iterations))),
+        "Memory, kB": (memory.argument_size_in_bytes + memory.temp_size_in_bytes) / 1e3,
+        "flpjax, µs": seconds / batch * 1e6,
+        "HiGHS ÷ cores, µs": peer_seconds / CORES * 1e6,
+        "Times faster": peer_seconds / CORES / (seconds / batch),
+    }
+
+
+def run(quick: bool = False) -> list[Row]:
+    if quick:
+        return [row(4, 4, 20_000, 3)]
+    return [row(8, 16, 4_000_000, 20), row(8, 160, 4_000_000, 2)]
+
+
+if __name__ == "__main__":
+    jax.config.update("jax_enable_x64", True)
+    print_table(run())
