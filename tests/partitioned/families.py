@@ -1,5 +1,6 @@
 """Seeded batches of block-angular and multicommodity problems, of every status."""
 
+import jax
 import numpy as np
 
 import flpjax as flp
@@ -70,7 +71,7 @@ def as_blocks(fields, blocks):
 
 def highs_verdicts(problem):
     """HiGHS's status and value for each instance of a batch."""
-    program, count = problem.to_program(), problem.batch_shape[0]
+    program, count = jax.jit(type(problem).to_program)(problem), problem.batch_shape[0]
     ranks = {name: len(field.axes) for name, field in program._fields.items()}
     fields = {name: np.asarray(getattr(program, name)) for name in ranks}
     fields = {
