@@ -49,7 +49,7 @@ class CommodityMatrix:
     def times(self, x: Array) -> Array:
         flows = x.reshape(self.goods, self.graph.tail.size)
         # One graph with a copy for each good: under `vmap`, the loop in `added` is a scatter again.
-        graph, offsets = self.graph, self.graph.nodes * np.arange(self.goods, dtype=np.int32)
+        graph, offsets = self.graph, self.graph.nodes * jnp.arange(self.goods, dtype=np.int32)
         tail, head = (
             (offsets[:, None] + ends[None, :]).ravel() for ends in (graph.tail, graph.head)
         )
