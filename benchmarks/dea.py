@@ -126,11 +126,11 @@ def growth() -> Iterator[Row]:
         }
 
 
-def run() -> list[Row]:
+def run(quick: bool = False) -> list[Row]:
     if not os.environ.get("FLPJAX_DATA"):
         print("FLPJAX_DATA is unset, so the hospitals and the schools are skipped.")
         return list(growth())
-    return [*hospitals(), *schools(), *growth()]
+    return list(hospitals()) if quick else [*hospitals(), *schools(), *growth()]
 
 
 if __name__ == "__main__":

@@ -23,11 +23,8 @@ def sparse(batch: int, m: int, n: int, seed: int = 0) -> Fields:
     fields = packing(batch, m, n, seed)
     kept = np.random.default_rng(seed + 1).uniform(size=(batch, m, n)) < 2 / m
     kept[:, 0] = True
-    return {
-        **fields,
-        "A_ub": fields["A_ub"] * kept,
-        "b_ub": fields["b_ub"] / np.r_[0.25, np.full(m - 1, 8)],
-    }
+    limits = fields["b_ub"] * np.r_[2, np.full(m - 1, 1 / 16)]
+    return {**fields, "A_ub": fields["A_ub"] * kept, "b_ub": limits, "d0": 4.0 * n}
 
 
 def degenerate(batch: int, m: int, n: int, seed: int = 0) -> Fields:

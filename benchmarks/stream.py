@@ -38,7 +38,8 @@ def _consume(solver: Callable[..., Iterable[flp.Solution]], instances: int, batc
     return (time.perf_counter() - start) / instances, optimal
 
 
-def run(instances: int = 10_000_000, batch: int = 20_000) -> list[Row]:
+def run(quick: bool = False, instances: int = 10_000_000, batch: int = 20_000) -> list[Row]:
+    instances = instances // 50 if quick else instances
     first = next(batches(min(instances, 300), 300))
     values = flp.solve(first).value  # this compiles for every batch length
     highs, expected = time_highs(first, len(values))

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from flpjax._problems.program import Program as Program
     from flpjax._problems.stack import stack as stack
     from flpjax._problems.transport import Transport as Transport
+    from flpjax._refine import Refinement as Refinement
     from flpjax._solution import Solution as Solution
     from flpjax._solve import solve as solve
     from flpjax._status import Status as Status
@@ -39,6 +40,7 @@ _HOMES = {
     "Network": "_problems.network",
     "NonlinearTransport": "_problems.nonlinear_transport",
     "Program": "_problems.program",
+    "Refinement": "_refine",
     "Report": "_check",
     "Solution": "_solution",
     "Status": "_status",

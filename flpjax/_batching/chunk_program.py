@@ -14,7 +14,7 @@ from flpjax._batch import Batch
 from flpjax._batching.sequential import solve_in_turn, solve_one
 from flpjax._request import Solver
 
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     # At its default level LLVM unrolls short loops into scalar code before it can vectorise them.
     "xla_backend_optimization_level": 1,
     "xla_cpu_prefer_vector_width": 512,
@@ -62,7 +62,10 @@ def compile_chunk(
             arguments = (non_empty(outputs), spec((), np.int32), *non_empty(inputs))
             return jax.jit(function, donate_argnums=0, keep_unused=True).lower(*arguments)
 
-    run = _as_one_function(lower, solve_chunk) or _compile(lower(solve_chunk))
+    options = dict(_OPTIONS)
+    if x64:  # summing in a tree costs a fifth of the time, and only float32 needs its accuracy
+        options["xla_disable_hlo_passes"] += ",tree_reduction_rewriter"
+    run = _as_one_function(lower, solve_chunk, options) or _compile(lower(solve_chunk), options)
     return ChunkProgram(run, outputs, answer)
 
 
@@ -75,14 +78,16 @@ def _with_empties(arrays: Any, specs: list) -> list:
     return [next(given) if math.prod(s.shape) else jnp.zeros(s.shape, s.dtype) for s in specs]
 
 
-def _compile(lowered: Any) -> Any:
+def _compile(lowered: Any, options: dict) -> Any:
     try:
-        return lowered.compile(_OPTIONS)
+        return lowered.compile(options)
     except jax.errors.JaxRuntimeError:  # the options only add speed, and a later XLA may drop one
         return lowered.compile()
 
 
-def _as_one_function(lower: Callable[..., Any], solve_chunk: Callable[..., Any]) -> Any:
+def _as_one_function(
+    lower: Callable[..., Any], solve_chunk: Callable[..., Any], options: dict
+) -> Any:
     """Asks JAX 0.10 to compile the whole loop into one function, as later versions do unasked.
 
     Without this it pays for every operation in the loop. The tag is undocumented, and XLA aborts
@@ -104,6 +109,6 @@ def _as_one_function(lower: Callable[..., Any], solve_chunk: Callable[..., Any])
     if any(f"stablehlo.{operation}" in text for operation in ("scatter", "sort", "custom_call")):
         return None
     try:
-        return lowered.compile(_OPTIONS)
+        return lowered.compile(options)
     except jax.errors.JaxRuntimeError:
         return None

@@ -56,27 +56,27 @@ class Revised:
         multipliers = blend(weights, inverse.multipliers)
         values = blend(weights, inverse.costs) + _row_times(form.matrix, inverse, multipliers)
         sizes = blend(jnp.abs(weights), inverse.sizes)
+        size = blend(jnp.abs(weights), jnp.abs(inverse.costs))
+
+        def exactly_cleared() -> Array:
+            exact = size + _row_times(form.matrix.magnitude(), inverse, sizes)
+            return cleared(values, thresholds.dual * exact)
+
         # Exact sizes double the cost of pricing, so a first attempt makes do with a bound.
-        size = blend(jnp.abs(weights), jnp.abs(inverse.costs)) + lax.cond(
+        values = lax.cond(
             thresholds.refinements > 1,
-            lambda: _row_times(form.matrix.magnitude(), inverse, sizes),
-            lambda: jnp.broadcast_to(sizes.max(), values.shape),
+            exactly_cleared,
+            lambda: cleared(values, thresholds.dual * (size + settled(sizes.max()))),
         )
-        by_variable = jnp.concatenate(
-            [
-                cleared(values, thresholds.dual * size),
-                cleared(-multipliers, thresholds.dual * sizes),
-            ]
-        )
-        by_slot = pick(settled(by_variable), layout.nonbasic)
+        noise = thresholds.dual * sizes
         return Prices(
-            by_slot, pick(thresholds.dual * jnp.concatenate([0 * size, sizes]), layout.nonbasic)
+            _by_slot(layout, values, cleared(-multipliers, noise)),
+            _by_slot(layout, jnp.zeros_like(values), noise),
         )
 
     def combine(self, form: LinearForm, inverse: Inverse, layout: Layout, weights: Array) -> Array:
         multipliers = dot(weights, inverse.entries)
-        by_variable = jnp.concatenate([_row_times(form.matrix, inverse, multipliers), -multipliers])
-        return pick(settled(by_variable), layout.nonbasic)
+        return _by_slot(layout, _row_times(form.matrix, inverse, multipliers), -multipliers)
 
     def apply(self, form: LinearForm, inverse: Inverse, layout: Layout, changes: Array) -> Array:
         slots = layout.place[changes.size :]
@@ -133,3 +133,8 @@ class Revised:
 def _row_times(matrix: Any, inverse: Inverse, row: Array) -> Array:
     """`row` times the scaled matrix."""
     return matrix.transposed_times(row * inverse.row_scale) * inverse.column_scale
+
+
+def _by_slot(layout: Layout, variables: Array, rows: Array) -> Array:
+    # Settled parts are joined by plain copies, and a settled whole is gathered without a branch.
+    return settled(pick(settled(jnp.concatenate(settled((variables, rows)))), layout.nonbasic))

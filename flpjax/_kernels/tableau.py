@@ -40,7 +40,7 @@ class Tableau:
     ) -> Prices:
         values = weights[0] * table.costs[0] + weights[1] * table.costs[1]
         size = weights[0] * table.sizes[0] + jnp.abs(weights[1]) * table.sizes[1]
-        return Prices(values, thresholds.dual * size)
+        return Prices(cleared(values, thresholds.dual * size), thresholds.dual * size)
 
     def combine(self, form: LinearForm, table: Table, layout: Layout, weights: Array) -> Array:
         return dot(weights, table.entries)

@@ -27,8 +27,8 @@ def stack(problems: Iterable[P]) -> P:
     sizes = [problem._sizes() for problem in problems]
     largest = {axis: max(own.get(axis, 0) for own in sizes) for own in sizes for axis in own}
     needed = {name for problem in problems for name in problem._given}
-    if "d" in needed:
-        needed.add("d0")  # its default depends on whether d was given
+    if needed & {"d", "denominator"}:
+        needed.add("d0")  # its default depends on whether a denominator was given
     if any(own[axis] != largest[axis] for own in sizes for axis in first._variable_axes):
         needed.add("upper")  # zero padding then fixes the new variables
     traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(problems))

@@ -29,8 +29,8 @@ class Column(NamedTuple):
 class Prices(NamedTuple):
     """The gain from a unit rise of each nonbasic variable."""
 
-    values: Array  # (n,)
-    noise: Array  # (n,) a price no larger than this counts as zero
+    values: Array  # (n,) cleared of rounding dust
+    noise: Array  # (n,) the size of that dust, at least in the slots of row activities
 
 
 class Engine(Protocol):

@@ -5,7 +5,7 @@ import numpy as np
 from jax import Array, lax
 
 from flpjax._kernels.indexing import at, largest, settled
-from flpjax._kernels.simplex.engine import Engine, Prices
+from flpjax._kernels.simplex.engine import Engine, Prices, cleared
 from flpjax._kernels.simplex.state import Entering, State
 from flpjax._problems.linear_form import LinearForm
 
@@ -40,7 +40,10 @@ def price(engine: Engine, form: LinearForm, state: State) -> State:
 def violation_prices(engine: Engine, form: LinearForm, state: State, violation: Array) -> Prices:
     """Phase 1 minimises the sum of the violations, with no artificial variable and no big M."""
     values = engine.combine(form, state.factors, state.layout, violation)
-    return Prices(values, jnp.broadcast_to(state.thresholds.pivot, values.shape))
+    return Prices(
+        cleared(values, state.thresholds.pivot),
+        jnp.broadcast_to(state.thresholds.pivot, values.shape),
+    )
 
 
 def ratio_prices(engine: Engine, form: LinearForm, state: State) -> Prices:
@@ -66,6 +69,6 @@ def _guided(engine: Engine, form: LinearForm, state: State, scores: Array) -> Ar
 def _scores(engine: Engine, state: State, prices: Prices) -> Array:
     """The gain for each unit of distance, signed by the way to move; zero where there is none."""
     value, lower, upper = state.nonbasic
-    rises = (prices.values > prices.noise) & (value < upper)
-    falls = (prices.values < -prices.noise) & (value > lower)
+    rises = (prices.values > 0) & (value < upper)
+    falls = (prices.values < 0) & (value > lower)
     return jnp.where(rises | falls, prices.values / engine.lengths(state.factors), 0)
