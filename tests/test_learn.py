@@ -9,6 +9,7 @@ import pytest
 from scipy.stats import norm
 
 import flpjax as flp
+from flpjax.learn._noise import _draw
 from tests.autodiff.helpers import assert_close
 
 KEY = jax.random.key(0)
@@ -48,7 +49,8 @@ def losses(guess_c, guess_d, c, d):
     return flp.learn.regret(table(guess_c, guess_d), true, true_solution=best), loss, gradient
 
 
-@pytest.mark.parametrize("maximize", [pytest.param(False, marks=pytest.mark.slow), True])
+@pytest.mark.slow
+@pytest.mark.parametrize("maximize", [False, True])
 def test_linear_losses_have_the_definitions_of_pyepo(maximize):
     c, _, guess, _ = costs(0)
     sense, true = (-1 if maximize else 1), table(c, maximize=maximize)
@@ -144,8 +146,6 @@ def test_perturbed_tends_to_the_exact_plan_and_is_zero_where_there_is_none():
 
 
 def test_noise_keeps_the_sign_of_a_denominator_with_mixed_terms():
-    from flpjax.learn._noise import _draw
-
     # On x ≥ 0, x₀ + x₁ = 1 these are all ±(0.01, 3.01), whatever the signs of their terms.
     sides = np.array([1, 1, 1, -1, -1])
     d0 = sides * np.array([0.0, 2.0, -2.0, 2.0, -2.0])

@@ -139,6 +139,7 @@ def test_dependent_rows_follow_a_consistent_change():
     assert_close(jax.jvp(answers, (inside,), (move,))[1], central_difference(answers, inside, move))
 
 
+@pytest.mark.slow
 def test_a_homogeneous_ratio_with_more_rows_than_variables():
     def score(units):
         """The DEA ratio of each unit, whose weights are fixed only up to their scale."""

@@ -36,6 +36,7 @@ def test_vmap_inside_and_outside_grad(program):
     assert_close(jax.grad(lambda fields: jax.vmap(loss)(fields).sum())(fields), expected, 1e-12)
 
 
+@pytest.mark.slow
 def test_jit_scan_and_checkpoint_with_warm_starts(program):
     problem, fields, expected = program
     first = flp.solve(problem)[0]
@@ -106,7 +107,8 @@ def test_a_shared_matrix_is_never_expanded():
     assert "<5003x29x" in text and "5003x23x29" not in text and "5003x23x23" not in text
 
 
-@pytest.mark.parametrize("kind", helpers.kinds(quick=["program"]))
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", helpers.KINDS)
 def test_export_for_cuda_in_full_precision(kind):
     with jax.enable_x64(False), pytest.warns(UserWarning, match="float32"):
         problem = helpers.KINDS[kind]()
