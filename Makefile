@@ -3,19 +3,21 @@
 PYTHON ?= $(shell python3 scripts/find_python.py)
 VENV ?= .venv
 PINS ?=
+TESTS ?=
 BIN := $(VENV)/bin
-PYTEST := $(BIN)/python -m pytest -n auto --dist loadfile
+PYTEST := $(BIN)/python -m pytest -n auto $(TESTS)
 
 .PHONY: run test test-slow lint docs bench clean
 
 run: $(VENV)/core.stamp
 	$(BIN)/python examples/unit_cost.py
 
+# The tests of a file share their compiled programs, so they go to one worker.
 test: $(VENV)/test.stamp
-	$(PYTEST)
+	$(PYTEST) --dist loadfile
 
 test-slow: $(VENV)/test.stamp
-	$(PYTEST) -m slow
+	$(PYTEST) --dist worksteal -m slow
 
 lint: $(VENV)/lint.stamp $(VENV)/test.stamp
 	$(BIN)/ruff check .

@@ -9,14 +9,12 @@ from benchmarks.timing import Row, best_time, print_table
 
 CASES = [
     (workloads.blending, 16, 32, False),
-    (workloads.blending, 64, 128, True),
-    (workloads.packing, 16, 128, True),
     (workloads.packing, 16, 1024, True),
     (workloads.packing, 16, 1024, False),
-    (workloads.blending, 4, 256, True),
     (workloads.blending, 16, 256, False),
-    (workloads.blending, 64, 512, True),
-    (families.tall, 200, 8, True),
+    (workloads.packing, 32, 2048, True),
+    (workloads.packing, 64, 4096, True),
+    (workloads.packing, 64, 4096, False),
 ]
 
 

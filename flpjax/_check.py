@@ -14,6 +14,7 @@ from flpjax._certify.nonlinear import verify_table
 from flpjax._certify.tolerance import Tolerance
 from flpjax._problems.base import Problem
 from flpjax._problems.nonlinear_transport import NonlinearTransport
+from flpjax._promotion import standard_promotion
 from flpjax._solution import Solution
 from flpjax._solve import checked_problem, checked_tolerance
 
@@ -78,6 +79,7 @@ def _check_leaves(leaves: tuple, ranks: tuple[int, ...], structure: Any) -> Repo
     return Batch(leaves, ranks, structure).vmap(_check_one)
 
 
+@standard_promotion()
 def _check_one(parts: tuple[Any, Solution, Tolerance]) -> Report:
     problem, solution, tolerance = jax.lax.stop_gradient(parts)
     if isinstance(problem, NonlinearTransport):

@@ -32,7 +32,7 @@ def choose_solver(problem: Any, method: str, start_rule: str | None) -> Solver:
         expected = ", ".join(repr(name) for name in ("auto", *methods))
         raise ValueError(f"method: got {method!r}, expected one of {expected} for a {kind}")
     if method == "auto":
-        method = methods[0]
+        method = _faster_dense_method(problem) if kind == "Program" else methods[0]
     if start_rule is not None and not (method == "tree" and kind.endswith("Transport")):
         raise ValueError(
             f"start_rule: got {start_rule!r} for a {kind} with method {method!r}, expected None: "
@@ -51,6 +51,12 @@ def dimensions(problem: Any) -> tuple[int, int]:
     sizes = problem._sizes()
     rows = sum(math.prod(problem._fields[name].shape(sizes)) for name in problem._row_kinds())
     return rows, math.prod(problem._variable_shape())
+
+
+def _faster_dense_method(problem: Any) -> str:
+    """From benchmarks/methods.py: reading the matrix beats updating it once it outgrows the cache."""
+    m, n = dimensions(problem)
+    return "revised" if n >= 16 * m and m * n >= 2**16 else "tableau"
 
 
 def _check_dense_size(problem: Any, method: str, own_method: str) -> None:

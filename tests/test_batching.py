@@ -77,7 +77,9 @@ def test_a_bad_value_spoils_only_its_own_instance(field, value):
     assert_certified(spoiled, solution)
 
 
-def test_batch_axes_broadcast_on_both_cpu_routes():
+@jax.numpy_dtype_promotion("strict")
+@jax.numpy_rank_promotion("raise")
+def test_batch_axes_broadcast_on_both_cpu_routes_under_strict_promotion():
     fields = workloads.packing(3, 3, 4)
     fields.update(c=fields["c"][:2, None, None], d=fields["d"][0], b_ub=np.full((5, 1, 3), 1.0))
     fields["b_ub"] *= np.arange(1, 6)[:, None, None]
@@ -85,6 +87,7 @@ def test_batch_axes_broadcast_on_both_cpu_routes():
     expected = flp.reference.solve(problem)
     for solution in (flp.solve(problem), jax.jit(flp.solve)(problem)):
         chex.assert_shape(solution.x, (2, 5, 3, 4))
+        assert_certified(problem, solution)
         assert_same(solution, expected)
 
 

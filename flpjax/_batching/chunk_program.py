@@ -12,6 +12,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 
 from flpjax._batch import Batch
 from flpjax._batching.sequential import solve_in_turn, solve_one
+from flpjax._promotion import standard_promotion
 from flpjax._request import Solver
 
 _OPTIONS: dict[str, Any] = {
@@ -33,6 +34,7 @@ class ChunkProgram(NamedTuple):
 
 
 @functools.lru_cache(maxsize=256)
+@standard_promotion()
 def compile_chunk(
     solver: Solver, structure: Any, signature: tuple, chunk: int, device: Any, x64: bool
 ) -> ChunkProgram:

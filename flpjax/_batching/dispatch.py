@@ -20,6 +20,7 @@ from flpjax._batching.devices import across_devices
 from flpjax._batching.lockstep import solve_in_lockstep
 from flpjax._batching.sequential import solve_in_turn
 from flpjax._batching.threads import solve_on_threads
+from flpjax._promotion import standard_promotion
 from flpjax._request import Solver
 from flpjax._solution import Solution
 
@@ -64,6 +65,7 @@ def _answer_shapes(solver: Solver, batch: Batch) -> tuple[list[Any], Any]:
 
 
 @functools.lru_cache(maxsize=1024)
+@standard_promotion()
 def _trace_shapes(solver: Solver, structure: Any, instance: tuple) -> tuple[list[Any], Any]:
     def blank_answer(request: Any) -> Solution:
         context = solver.prepare(request)
@@ -73,6 +75,7 @@ def _trace_shapes(solver: Solver, structure: Any, instance: tuple) -> tuple[list
     return jax.tree.flatten(jax.eval_shape(blank_answer, request))
 
 
+@standard_promotion()
 def _traced(
     *leaves: Any, solver: Solver, ranks: tuple[int, ...], structure: Any, lockstep: bool
 ) -> list[Any]:

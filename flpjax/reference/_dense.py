@@ -80,6 +80,12 @@ class Instance(NamedTuple):
             rhs["demand"] = rhs["demand"] * scale
         elif isinstance(self.problem, Network) and self.valid:
             rhs["supply"] = self._balanced(rhs["supply"])
+        elif isinstance(self.problem, Multicommodity) and self.valid and rhs["supply"].size:
+            goods = rhs["supply"].reshape(self.fields["supply"].shape)
+            sizes = np.abs(self.fields["supply"])
+            is_residue = sizes <= 4 * np.finfo(np.float64).eps * sizes.max(1, keepdims=True)
+            cleared = np.where(is_residue, 0 * goods, goods)
+            rhs["supply"] = np.concatenate([self._balanced(good) for good in cleared])
         c, d, lower, upper = (numbers(self.fields[k].ravel()) for k in ("c", "d", "lower", "upper"))
         return Dense(
             c=c,

@@ -14,8 +14,8 @@ from flpjax._certify import nonlinear as proofs
 from flpjax._certify.primal import point_violations
 from flpjax._certify.tolerance import Tolerance
 from flpjax._kernels.indexing import first_of
+from flpjax._kernels.job import MAX_FAILURES
 from flpjax._kernels.restart import Position
-from flpjax._kernels.supervisor import MAX_FAILURES
 from flpjax._problems.curves import Curves
 from flpjax._problems.linear_form import LinearForm
 from flpjax._status import Status
