@@ -129,7 +129,7 @@ class _Table:
 def _upper_hull(knots: np.ndarray, values: np.ndarray) -> list[int]:
     """The knots that the least concave curve above these values passes through."""
     hull = [0]
-    for k in np.flatnonzero(np.diff(knots) > 0) + 1:
+    for k in (np.flatnonzero(np.diff(knots) > 0) + 1).tolist():
         while len(hull) > 1:
             a, b = hull[-2:]
             rise = (values[b] - values[a]) * (knots[k] - knots[a])
@@ -164,10 +164,7 @@ def _search(table: _Table, sense: int) -> Answer:
         peak = table.peak(sense * sign, -sense * sign * top / bottom)
         x = peak.answer.x
         new_top, new_bottom = table.totals(x)
-        products = new_top * bottom, top * new_bottom
-        gain = sense * table.arithmetic.swept(
-            products[0] - products[1], lambda p=products: abs(p[0]) + abs(p[1])
-        )
+        gain = sense * _difference(table.arithmetic, new_top * bottom, top * new_bottom)
         if sign * new_bottom < 0:
             best.witness, status = x, Status.BAD_DENOMINATOR
         elif gain > 0 and new_bottom != 0:
@@ -186,6 +183,10 @@ def _search(table: _Table, sense: int) -> Answer:
     best.status = status if sign_proven else Status.NONCONVEX
     best.sign_multipliers = extremes[-sign].answer.row_duals
     return best
+
+
+def _difference(arithmetic: Arithmetic, left: Number, right: Number) -> Number:
+    return arithmetic.swept(left - right, lambda: abs(left) + abs(right))
 
 
 def _valid(problem: Any, fields: Fields) -> bool:

@@ -42,7 +42,7 @@ class Table:
         return _even_share(m, _window_size(m + n) / n), n
 
     def ends(self, arc: Array) -> tuple[Array, Array]:
-        m, n = np.int32(self.shape)
+        m, n = map(np.int32, self.shape)
         return lax.div(arc, n), m + lax.rem(arc, n)
 
     def end_values(self, values: Array, first: Array) -> tuple[Array, Array]:

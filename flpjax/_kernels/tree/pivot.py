@@ -92,7 +92,7 @@ def _column(graph: Graph, arcs: Arcs, state: State, entering: Entering) -> _Colu
         )
         piece = piece._replace(upper=jnp.where(is_slack, jnp.inf, piece.upper))
         arc = jnp.where(is_slack, arcs.lower.size + tail, arc)
-        cycle = choose(is_slack, state.tree.cycle_to_root(tail), cycle)
+        cycle = choose(jnp.asarray(is_slack), state.tree.cycle_to_root(tail), cycle)
     reduced = Potentials(
         jax.tree.map(lambda c, t, h: c - (t - h), piece.slopes, at_tail.terms, at_head.terms),
         jax.tree.map(

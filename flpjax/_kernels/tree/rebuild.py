@@ -51,7 +51,7 @@ def link(graph: Graph, support: Support, wanted: Array, kept: Array, node_size: 
         arcs = jnp.where(one_hot(slot, nodes) & links, arc, arcs)
         return arc + 1, tree.exchange(cycle, slot, links), arcs
 
-    first = (np.int32(0), support.tree, support.arc)
+    first = (jnp.zeros((), np.int32), support.tree, support.arc)
     _, tree, arcs = lax.while_loop(lambda carry: carry[0] < count, bring_in, first)
     return Support(tree, arcs, support.x)
 
