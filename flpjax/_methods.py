@@ -54,7 +54,7 @@ def dimensions(problem: Any) -> tuple[int, int]:
 
 
 def _faster_dense_method(problem: Any) -> str:
-    """From benchmarks/methods.py: reading the matrix beats updating it once it outgrows the cache."""
+    """Reading a wide matrix beats updating it once it outgrows the cache (benchmarks.methods)."""
     m, n = dimensions(problem)
     return "revised" if n >= 16 * m and m * n >= 2**16 else "tableau"
 

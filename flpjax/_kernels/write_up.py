@@ -1,6 +1,5 @@
 """Turns a finished job into the `Solution` that the user sees."""
 
-
 import jax
 import jax.numpy as jnp
 

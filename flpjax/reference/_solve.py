@@ -26,6 +26,8 @@ _FLOAT32_RETRY = FLOATS._replace(snap=1e-6)  # for totals that balance only in f
 _TOLERANCES = {"float64": 1e-9, "float32": 1e-5}
 _LARGEST_EXACT_RETRY = 2500  # matrix entries; beyond this, fractions take minutes
 
+_CODES = (np.int32, np.int8)
+
 
 def solve(problem: Problem, *, exact: bool = False, max_iterations: int | None = None) -> Solution:
     """Solves each instance by the simplex method on the ratio itself, in plain NumPy.
@@ -62,8 +64,8 @@ def solve(problem: Problem, *, exact: bool = False, max_iterations: int | None =
         ]
 
     def gather(*leaves: Any) -> np.ndarray:
-        whole = isinstance(leaves[0], np.ndarray | np.generic) and leaves[0].dtype == np.int32
-        array = np.array(leaves, np.int32 if whole else object if exact else float)
+        whole = isinstance(leaves[0], np.ndarray | np.generic) and leaves[0].dtype in _CODES
+        array = np.array(leaves, leaves[0].dtype if whole else object if exact else float)
         array = array if whole else fractions(array) if exact else array + 0.0  # no -0.0
         return array[: math.prod(shape)].reshape(shape + array.shape[1:])
 
@@ -105,7 +107,7 @@ def step_cap(instance: Instance, max_iterations: int | None) -> int:
 def solve_instance(
     problem: Problem, fields: Fields, exact: bool, max_iterations: int | None
 ) -> Solution:
-    """The `Solution` of one instance, with int32 for its codes and counts.
+    """The `Solution` of one instance, with int32 or int8 for its codes and counts.
 
     Each problem type registers its own.
     """
