@@ -100,13 +100,17 @@ def directions(problem, seed=0):
     return moves
 
 
+def levelled(by_field):
+    """Potentials are fixed only up to a constant, which may jump from one solve to the next."""
+    return {
+        name: part - part.mean(-1, keepdims=True) if name in ("supply", "demand") else part
+        for name, part in by_field.items()
+    }
+
+
 def outputs(solution):
     parts = {name: getattr(solution, name) for name in ("x", "value", "numerator", "denominator")}
-    for name, dual in solution.duals.items():
-        # Potentials are fixed only up to a constant, which may jump from one solve to the next.
-        level = dual.mean(-1, keepdims=True) if name in ("supply", "demand") else 0
-        parts[f"dual of {name}"] = dual - level
-    return parts
+    return parts | {f"dual of {name}": dual for name, dual in levelled(solution.duals).items()}
 
 
 def central_difference(function, point, direction, step=1e-6):

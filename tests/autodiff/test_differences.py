@@ -68,10 +68,11 @@ def test_second_derivatives(kind):
         return jax.jvp(loss, (fields,), (direction,))[1]
 
     gradient = jax.grad(loss)
-    expected = central_difference(gradient, fields, direction)
-    assert_close(jax.jvp(gradient, (fields,), (direction,))[1], expected, 1e-5)
-    assert_close(jax.vjp(gradient, fields)[1](direction)[0], expected, 1e-5)
-    assert_close(jax.grad(slope)(fields), expected, 1e-5)
+    expected = helpers.levelled(central_difference(gradient, fields, direction))
+    forward_over_reverse = jax.jvp(gradient, (fields,), (direction,))[1]
+    (reverse_over_reverse,) = jax.vjp(gradient, fields)[1](direction)
+    for product in (forward_over_reverse, reverse_over_reverse, jax.grad(slope)(fields)):
+        assert_close(helpers.levelled(product), expected, 1e-5)
 
 
 @pytest.mark.slow
