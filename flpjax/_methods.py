@@ -54,9 +54,9 @@ def dimensions(problem: Any) -> tuple[int, int]:
 
 
 def _faster_dense_method(problem: Any) -> str:
-    """Reading a wide matrix beats updating it once it outgrows the cache (benchmarks.methods)."""
+    """Reading a wide matrix beats updating it, unless it is tiny (benchmarks.methods)."""
     m, n = dimensions(problem)
-    return "revised" if n >= 16 * m and m * n >= 2**16 else "tableau"
+    return "revised" if n >= 16 * m and m * n >= 4096 else "tableau"
 
 
 def _check_dense_size(problem: Any, method: str, own_method: str) -> None:

@@ -39,7 +39,7 @@ def solve_on_threads(solver: Solver, batch: Batch, device: Any) -> Solution:
     program, outputs, structure = compile_chunk(
         solver, batch.structure, signature, chunk, device, x64
     )
-    answers = [_aligned((size, *output.shape[1:]), output.dtype) for output in outputs]
+    answers = [_aligned((size, *output.shape[1:]), output.dtype, np.zeros) for output in outputs]
 
     filled, cores = non_empty(answers), _cores()
     piece = _piece_length(size, chunk, instance_bytes, cores)
@@ -54,7 +54,10 @@ def solve_on_threads(solver: Solver, batch: Batch, device: Any) -> Solution:
         ]
         buffers, _ = program(buffers, np.int32(count), *arguments)
         for answer, buffer in zip(filled, buffers, strict=True):
-            answer[first : first + count] = _view(buffer)[:count]
+            part = _view(buffer)[:count]
+            # Rays and certificates are mostly zero, and a page that is never written is free.
+            if part.view(np.uint8).max():
+                answer[first : first + count] = part
         return buffers
 
     def work() -> None:
@@ -129,8 +132,8 @@ def _next(queue: collections.deque) -> Any:
         return None
 
 
-def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
-    memory = np.empty(math.prod(shape) * dtype.itemsize + _ALIGNMENT, np.uint8)
+def _aligned(shape: tuple[int, ...], dtype: np.dtype, allocate: Any = np.empty) -> np.ndarray:
+    memory = allocate(math.prod(shape) * dtype.itemsize + _ALIGNMENT, np.uint8)
     return np.ndarray(shape, dtype, memory, -memory.ctypes.data % _ALIGNMENT)
 
 
