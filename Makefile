@@ -16,6 +16,9 @@ run: $(VENV)/core.stamp
 test: $(VENV)/test.stamp
 	$(PYTEST) --dist loadfile
 
+# These mostly compile, so they share a cache and optimise less.
+test-slow: export JAX_COMPILATION_CACHE_DIR = $(abspath $(VENV))/jax-cache
+test-slow: export XLA_FLAGS = --xla_backend_optimization_level=1
 test-slow: $(VENV)/test.stamp
 	$(PYTEST) --dist worksteal -m slow
 

@@ -21,7 +21,7 @@ from flpjax._solution import Solution
 
 STEPS_PER_ROUND = 4
 _MIN_TILE = 32
-_WIDE_TILES, _NARROW_TILES = 8, 64  # in a chunk: the narrow ones serve the slow few at the end
+_WIDE_TILES, _NARROW_TILES = 8, 128  # in a chunk: the narrow ones serve the slow few at the end
 _MEMORY_SHARE = 1 / 8  # of the device's, leaving room for temporaries and the user's own arrays
 _ASSUMED_MEMORY = 8 << 30  # for a device that does not say
 

@@ -16,13 +16,13 @@ import numpy as np
 
 from flpjax._batch import Batch
 from flpjax._batching.chunk_program import compile_chunk, non_empty
+from flpjax._host_memory import ALIGNMENT, aligned
 from flpjax._request import Solver
 from flpjax._solution import Solution
 
 _CHUNK_BYTES = 4 << 20
 _MAX_CHUNK = 4096
 _PIECE_BYTES = 96 << 10  # less data than this is not worth a thread
-_ALIGNMENT = 64  # XLA uses a host buffer in place only if it is aligned so
 
 # Output buffers of the last few programs run. Reusing them saves clearing fresh pages.
 _spare_buffers: collections.deque[tuple[Any, list]] = collections.deque(maxlen=os.cpu_count() or 1)
@@ -39,7 +39,7 @@ def solve_on_threads(solver: Solver, batch: Batch, device: Any) -> Solution:
     program, outputs, structure = compile_chunk(
         solver, batch.structure, signature, chunk, device, x64
     )
-    answers = [_aligned((size, *output.shape[1:]), output.dtype, np.zeros) for output in outputs]
+    answers = [aligned((size, *output.shape[1:]), output.dtype, np.zeros) for output in outputs]
 
     filled, cores = non_empty(answers), _cores()
     piece = _piece_length(size, chunk, instance_bytes, cores)
@@ -100,11 +100,11 @@ def _window(
         return leaf[0]
     if len(leaf) < size:
         rows = leaf[batch.positions(np.arange(first, first + count))[number]]
-    elif first + chunk <= size and leaf[first:].ctypes.data % _ALIGNMENT == 0:
+    elif first + chunk <= size and leaf[first:].ctypes.data % ALIGNMENT == 0:
         return leaf[first : first + chunk]
     else:
         rows = leaf[first : first + count]
-    window = _aligned((chunk, *leaf.shape[1:]), leaf.dtype)
+    window = aligned((chunk, *leaf.shape[1:]), leaf.dtype)
     window[:count] = rows
     return window
 
@@ -130,11 +130,6 @@ def _next(queue: collections.deque) -> Any:
         return queue.popleft()
     except IndexError:
         return None
-
-
-def _aligned(shape: tuple[int, ...], dtype: np.dtype, allocate: Any = np.empty) -> np.ndarray:
-    memory = allocate(math.prod(shape) * dtype.itemsize + _ALIGNMENT, np.uint8)
-    return np.ndarray(shape, dtype, memory, -memory.ctypes.data % _ALIGNMENT)
 
 
 @functools.cache

@@ -10,6 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from flpjax._host_memory import aligned
+
 MAX_FIELD_ENTRIES = 2**24  # in one instance: 128 MiB in float64
 
 
@@ -109,8 +111,11 @@ def as_array(name: str, value: Any, integer: bool = False) -> Array:
         array = xp.where(whole, array, np.int8(-1))
     if isinstance(array, Array):
         return array if array.dtype == dtype and not array.weak_type else jnp.array(array, dtype)
+    # JAX may keep reading a NumPy array that it is given, so it gets one of its own.
+    private = aligned(array.shape, dtype)
     with np.errstate(over="ignore"):
-        return jax.device_put(np.asarray(array, dtype), may_alias=False)
+        private[...] = array
+    return jax.device_put(private)
 
 
 def _from_host(value: Any) -> Any:

@@ -145,7 +145,8 @@ def test_huge_limits_give_the_answers_of_infinite_ones(huge, method):
     }
     solution = flp.solve(problem.replace(**limits), method=method)
     status, value = np.asarray(solution.status), np.asarray(solution.value)
-    for kind, error in ((Status.OPTIMAL, 1e-9), (Status.ASYMPTOTIC, 1e-9 + 1e3 / huge)):
+    # The default tol of 1e-9 is relative to the terms, which here reach ten times the value.
+    for kind, error in ((Status.OPTIMAL, 1e-8), (Status.ASYMPTOTIC, 1e-9 + 1e3 / huge)):
         chosen = np.asarray(expected.status) == kind
         assert set(status[chosen]) <= {Status.OPTIMAL, Status.INACCURATE}
         solved = chosen & (status == Status.OPTIMAL)

@@ -22,7 +22,7 @@ def test_exact_mode_reads_decimals_and_returns_fractions():
     problem = flp.Program([-0.1], A_ub=[[0.3]], b_ub=[0.2])
     solution = flp.reference.solve(problem, exact=True)
     assert solution.value == Fraction(-1, 15) and solution.duals["b_ub"] == Fraction(-1, 3)
-    leaves = [leaf for leaf in jax.tree.leaves(solution) if leaf.dtype != np.int32]
+    leaves = [leaf for leaf in jax.tree.leaves(solution) if leaf.dtype.kind != "i"]
     assert {type(entry) for leaf in leaves for entry in leaf.ravel()} == {Fraction}
     assert "OPTIMAL" in repr(solution)
     with jax.enable_x64(False):
