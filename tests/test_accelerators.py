@@ -75,7 +75,7 @@ def test_lowers_for_cuda_with_no_callback_and_full_precision(name):
         build()
     )
     text = exported.mlir_module()
-    assert "stablehlo.while" in text and "callback" not in text
+    assert "stablehlo.while" in text and not re.search(r"custom_call @\w*callback", text)
     products = re.findall(r"stablehlo\.dot_general.*", text)
     assert all("precision = [HIGHEST, HIGHEST]" in product for product in products)
 

@@ -69,7 +69,7 @@ def test_gradients_come_back_sharded(kind):
 def test_shard_pads_a_batch_that_does_not_divide():
     problem = flp.shard(batch(7))
     assert problem.batch_shape == (8,) and problem.A_ub.shape == (2, 3)
-    assert len({shard.index for shard in problem.c.addressable_shards}) == 4
+    assert len({shard.index[0].start for shard in problem.c.addressable_shards}) == 4
     assert_same(flp.solve(problem)[:7], flp.reference.solve(batch(7)))
     with pytest.raises(ValueError, match="expected a non-empty batch"):
         flp.shard(flp.Program([1, 2]))
