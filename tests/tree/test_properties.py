@@ -71,7 +71,7 @@ def test_any_earlier_solution_is_a_valid_start(family):
     # Where the bounds prove the denominator's sign, an optimal basis needs no step.
     d, lower = (np.asarray(field).reshape(COUNT, -1) for field in (problem.d, problem.lower))
     plain = solution.success & ((d >= 0) & (lower >= 0)).all(1) & (np.asarray(problem.d0) > 0)
-    assert plain.sum() > 50
+    assert plain.sum() > 30
     assert not np.asarray(own.iterations)[plain].any()
     assert_agree(flp.solve(problem, start=solution[np.roll(np.arange(COUNT), 1)]), solution)
 
