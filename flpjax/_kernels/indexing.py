@@ -8,9 +8,14 @@ import numpy as np
 from jax import Array, lax
 
 
+def bits_type(like: Array) -> np.dtype:
+    """The integer type as wide as these floats."""
+    return np.dtype(f"int{8 * like.dtype.itemsize}")
+
+
 def _bits(values: Array) -> Array:
     """Non-negative floats order as their bits do, and only integer reductions vectorise."""
-    return lax.bitcast_convert_type(values, np.dtype(f"int{8 * values.dtype.itemsize}"))
+    return lax.bitcast_convert_type(values, bits_type(values))
 
 
 def largest(scores: Array) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from flpjax._kernels.indexing import settled
+from flpjax._kernels.indexing import bits_type, settled
 from flpjax._problems.linear_form import LinearForm, Matrix
 
 _USUAL_RANGE = 128
@@ -54,22 +54,18 @@ def _geometric_units(form: LinearForm) -> Array:
     units, _, _ = lax.while_loop(lambda carry: carry[1] & (carry[2] < _MAX_SWEEPS), sweep, start)
     info = jnp.finfo(units.dtype)
     exponent = jnp.clip(units, info.minexp // 2, info.maxexp // 2) + (info.maxexp - 0.5)
-    return lax.bitcast_convert_type(exponent.astype(_integer(units)) << info.nmant, units.dtype)
-
-
-def _integer(like: Array) -> np.dtype:
-    return np.dtype(f"int{8 * like.dtype.itemsize}")
+    return lax.bitcast_convert_type(exponent.astype(bits_type(units)) << info.nmant, units.dtype)
 
 
 def _octave(values: Array) -> Array:
     """`log2|values|`, rounded down."""
     info = jnp.finfo(values.dtype)
-    bits = lax.bitcast_convert_type(jnp.abs(values), _integer(values))
+    bits = lax.bitcast_convert_type(jnp.abs(values), bits_type(values))
     return ((bits >> info.nmant) - (info.maxexp - 1)).astype(values.dtype)
 
 
 def _power_of_two(values: Array) -> Array:
     """Non-negative values rounded down to a power of two; 1 for zero."""
     mantissa = (1 << jnp.finfo(values.dtype).nmant) - 1
-    bits = lax.bitcast_convert_type(values, _integer(values)) & ~mantissa
+    bits = lax.bitcast_convert_type(values, bits_type(values)) & ~mantissa
     return jnp.where(bits > 0, lax.bitcast_convert_type(bits, values.dtype), 1)

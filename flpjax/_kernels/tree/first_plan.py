@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from flpjax._kernels.indexing import at, one_hot, settled
+from flpjax._kernels.indexing import at, bits_type, one_hot, settled
 from flpjax._kernels.tree.arcs import Arcs
 from flpjax._kernels.tree.graphs import Table
 from flpjax._kernels.tree.state import written
@@ -98,7 +98,7 @@ def _tariffs(arcs: Arcs, rule: str) -> Array:
 
 def _least(tariffs: Array, axis: int) -> Array:
     """The minimum along an axis. Floats that are not negative order as their bits do."""
-    bits = lax.bitcast_convert_type(tariffs, np.dtype(f"int{8 * tariffs.dtype.itemsize}"))
+    bits = lax.bitcast_convert_type(tariffs, bits_type(tariffs))
     return lax.bitcast_convert_type(lax.reduce_min(bits, (axis,)), tariffs.dtype)
 
 

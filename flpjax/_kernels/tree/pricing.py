@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from flpjax._kernels.indexing import at, settled
+from flpjax._kernels.indexing import at, bits_type, settled
 from flpjax._kernels.tree.arcs import FALLS, RISES, Arcs, Reader, blend
 from flpjax._kernels.tree.graphs import Graph, window, window_start
 from flpjax._kernels.tree.state import State
@@ -70,7 +70,7 @@ def _best(scores: Array) -> tuple[Array, Array]:
 
     As `indexing.largest`, but a table is not flattened first, which would stop its vectorisation.
     """
-    kind = np.dtype(f"int{8 * scores.dtype.itemsize}")
+    kind = bits_type(scores)
     bits = lax.bitcast_convert_type(jnp.where(scores > 0, scores, 0), kind)
     index = sum(
         lax.broadcasted_iota(kind, scores.shape, axis) * math.prod(scores.shape[axis + 1 :])
