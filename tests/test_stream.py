@@ -48,7 +48,11 @@ def solved(monkeypatch):
         return flp.reference.solve(problem)
 
     monkeypatch.setattr(_stream, "solve", solve)
-    return calls
+    yield calls
+    # A closed stream does not wait for its last solve, which would land in the next test's calls.
+    for thread in threading.enumerate():
+        if thread.name.startswith("flpjax-stream"):
+            thread.join(timeout=60)
 
 
 def test_ragged_batches_compile_once_on_the_cpu(compilations):
@@ -63,6 +67,8 @@ def test_ragged_batches_compile_once_on_the_cpu(compilations):
 
 def test_other_backends_see_few_lengths(solved, monkeypatch, compilations):
     monkeypatch.setattr(_stream, "_compiles_for_each_length", lambda problem: True)
+    flp.reference.solve(batch(2))  # the stand-in's first reading of default fields compiles
+    compilations.clear()
     lengths = [20, *range(1, 34), 20]
     solutions = list(flp.solve_stream(batches(lengths)))
     assert [len(solution.x) for solution in solutions] == lengths
