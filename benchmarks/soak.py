@@ -1,8 +1,11 @@
 """Millions of programs, tables and networks. Every verdict must pass `check`, and be right."""
 
+import multiprocessing
+import time
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import jax
@@ -18,7 +21,7 @@ from benchmarks import (
     scenario_data,
     workloads,
 )
-from benchmarks.timing import Row, show
+from benchmarks.timing import CORES, Row, show
 
 HARD = {**hard_programs.HARD, "small_integers": hard_programs.small_integers}
 SHAPE = dict(m=8, k=3, n=8)
@@ -210,22 +213,33 @@ def _first(problem: Any, count: int = SAMPLE) -> Any:
     )
 
 
+def _families() -> list[tuple]:
+    """Each is a function that makes a row, and its arguments."""
+    return [
+        *((hard, name, 10) for name in HARD),
+        *((messy, name, 2) for name in messy_data.MESSY),
+        *((physical, name, 2) for name in physical_data.PHYSICAL),
+        *((usual, name) for name in USUAL),
+        *((scenarios, name) for name in scenario_data.SCENARIOS),
+        *((searched, n, 6 if n in integer_data.ENUMERATED else 2) for n in integer_data.INTEGERS),
+        *((searched, name, 2, 5000, flp.WorstRatio) for name in SEVERAL_RATIOS),
+        *((searched, name, 2, 2000, flp.SumOfRatios) for name in SEVERAL_RATIOS),
+    ]
+
+
+def _row(family: tuple) -> Row:
+    jax.config.update("jax_enable_x64", True)
+    began, row = time.monotonic(), family[0](*family[1:])
+    print(f"{time.monotonic() - began:4.0f} s", row, flush=True)
+    return row
+
+
 def run(quick: bool = False) -> list[Row]:
+    """In processes, since the known answers take most of the time, and each uses one core."""
     if quick:
         return [hard("small_integers", 1), messy("polygons", 1)]
-    return [
-        *(hard(name, 10) for name in HARD),
-        *(messy(name, 2) for name in messy_data.MESSY),
-        *(physical(name, 2) for name in physical_data.PHYSICAL),
-        *map(usual, USUAL),
-        *map(scenarios, scenario_data.SCENARIOS),
-        *(
-            searched(name, 6 if name in integer_data.ENUMERATED else 2)
-            for name in integer_data.INTEGERS
-        ),
-        *(searched(name, 2, 5000, flp.WorstRatio) for name in SEVERAL_RATIOS),
-        *(searched(name, 2, 2000, flp.SumOfRatios) for name in SEVERAL_RATIOS),
-    ]
+    with ProcessPoolExecutor(min(CORES, 8), multiprocessing.get_context("spawn")) as pool:
+        return list(pool.map(_row, _families()[::-1]))[::-1]  # the slowest first
 
 
 if __name__ == "__main__":
