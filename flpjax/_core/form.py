@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from flpjax._matrices.base import Matrix
-from flpjax._util.indexing import dot
+from flpjax._util.indexing import dot, finite
 
 
 class Totals(NamedTuple):
@@ -19,14 +19,14 @@ class Totals(NamedTuple):
     values: tuple[Array, ...]
     sizes: tuple[Array, ...]
 
-    def side(self, zero: Array) -> Array:
+    def side(self, zero: Array, of_numerator: bool = False) -> Array:
         """The sign of the denominator: 0 where it is below the share `zero` of its terms."""
-        value, size = self.values[1], self.sizes[1]
+        value, size = (pair[0 if of_numerator else 1] for pair in self)
         return jnp.where(jnp.abs(value) > zero * size, jnp.sign(value), 0)
 
 
 class Objective(NamedTuple):
-    """The ratio `(c·x + c0) / (d·x + d0)`."""
+    """The ratio `(c·x + c0) / (d·x + d0)`. Its sums also serve several ratios, on a first axis."""
 
     c: Array  # (n,)
     d: Array  # (n,)
@@ -46,6 +46,18 @@ class Objective(NamedTuple):
             (self.numerator(x), self.denominator(x)),
             (size.numerator(x_size), size.denominator(x_size)),
         )
+
+    def slopes(self, ray: Array) -> Totals:
+        return self._replace(c0=jnp.zeros_like(self.c0), d0=jnp.zeros_like(self.d0)).totals(ray)
+
+    def depths(self, lower: Array, upper: Array) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+        """The least and the greatest D between these bounds, and the sizes of their terms."""
+        d, ones = self.d, jnp.ones_like(lower)
+        low, high = (jnp.broadcast_to(end, d.shape) for end in (lower, upper))
+        ends = jnp.where(d > 0, low, high), jnp.where(d > 0, high, low)
+        terms = [jnp.where(d == 0, 0, d * end) for end in ends]
+        sizes = tuple(dot(jnp.abs(finite(own)), ones) for own in terms)
+        return tuple(dot(own, ones) + self.d0 for own in terms), sizes
 
     def oriented(self, maximize: bool, sign: Array) -> "Objective":
         """The same ratio as one to maximise, given the `sign` of its denominator."""

@@ -47,7 +47,7 @@ class Ratios(NamedTuple):
         return Objective(*self).totals(x, x_size)
 
     def slopes(self, ray: Array) -> Totals:
-        return self._replace(c0=jnp.zeros_like(self.c0), d0=jnp.zeros_like(self.d0)).totals(ray)
+        return Objective(*self).slopes(ray)
 
     def scaled(self, top: Array, bottom: Array) -> "Ratios":
         """With each numerator and each denominator times its own factor."""

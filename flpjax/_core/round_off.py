@@ -49,17 +49,17 @@ def may_hold_round_off(problem: Any) -> Array:
     """Whether some number of one instance is tiny or huge. If not, `changes` finds nothing."""
     floats = {n: a for n, a in problem._given.items() if a.size and not problem._fields[n].integer}
     limits = (floats[n] for n in ("lower", "upper", *problem._row_kinds()) if n in floats)
-    huge = [((jnp.abs(a) >= NO_LIMIT) & (jnp.abs(a) < jnp.inf)).any() for a in limits]
-    return functools.reduce(operator.or_, huge, holds_tiny(floats.values()))
+    return functools.reduce(operator.or_, map(holds_huge, limits), holds_tiny(floats.values()))
 
 
 def is_plain(arrays: Iterable[np.ndarray]) -> bool:
     """On the host: whether no number is tiny or huge, so that `may_hold_round_off` is false."""
     sizes = (np.abs(array) for array in arrays if array.dtype in SHARES)
-    return not any(
-        (((a > 0) & (a < SHARES[a.dtype][1])) | ((a >= NO_LIMIT) & (a < np.inf))).any()
-        for a in sizes
-    )
+    return not any(((a > 0) & (a < SHARES[a.dtype][1])).any() or holds_huge(a) for a in sizes)
+
+
+def holds_huge(limits: Any) -> Any:
+    return ((abs(limits) >= NO_LIMIT) & (abs(limits) < np.inf)).any()
 
 
 def holds_tiny(arrays: Iterable[Array]) -> Array:

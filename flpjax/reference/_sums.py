@@ -14,6 +14,8 @@ from flpjax.reference._method import Answer
 from flpjax.reference._ratios import Ratios
 from flpjax.reference._search import Best, Box, Node, Search, Stopped
 
+_FAR = 3e4  # where a denominator has grown so much, a plan cannot be told from a limit
+
 
 def optimise_sum(search: Search, ratios: Ratios, x: np.ndarray, best: Best) -> Answer:
     """Maximises the sum, from the plan `x`. A box holds the variables, each `r`, then each `D`."""
@@ -63,6 +65,8 @@ def optimise_sum(search: Search, ratios: Ratios, x: np.ndarray, best: Best) -> A
         return Node(relaxed, plan, box.split(column, middle, middle))
 
     search.maximise(Box(np.append(region.lower, low), np.append(region.upper, high)), visit, best)
+    if ((high[k:] == math.inf) & (d @ best.plan.x + d0 > _FAR * (d @ x + d0))).any():
+        raise Stopped(Status.UNDECIDED)
     return best.plan
 
 

@@ -100,5 +100,8 @@ def test_sums_on_unbounded_regions():
     assert flp.reference.solve(problem.replace(maximize=True)).status == Status.UNBOUNDED
     both_ways = flp.SumOfRatios([[1], [-1]])
     assert flp.reference.solve(both_ways).status == Status.UNDECIDED
+    rising = flp.SumOfRatios([[1], [2]], [[1], [1]], d0=[1, 5], maximize=True)
+    limit = flp.reference.solve(rising)
+    assert limit.status == Status.UNDECIDED and limit.value < 3 <= limit.bound
     with pytest.raises(ValueError, match="exact: got True for a SumOfRatios"):
         flp.reference.solve(problem, exact=True)

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from flpjax._certify.claim import Claim
-from flpjax._certify.dual import Affine, upper_bound
+from flpjax._certify.node import node_bound
 from flpjax._core.form import LinearForm
 from flpjax._core.ratios import Levels, Ratios
 from flpjax._core.tolerance import Tolerance
@@ -80,16 +80,12 @@ def typical(cell: Cell) -> Array:
 
 def proven_bound(form: LinearForm, claim: Claim, tolerance: Tolerance) -> tuple[Array, Array]:
     """Whether the claim's multipliers bound the objective, and at what: −inf if infeasible."""
-    (residual, zero), infeasible = tolerance, is_status(claim.status, Status.INFEASIBLE)
-    weight, eps = 1 - infeasible.astype(residual.dtype), jnp.finfo(residual.dtype).eps
-    function = Affine.blend(form.objective, weight, 0 * weight)
-    negligible = Tolerance(jnp.where(infeasible, 2 * eps, residual), zero)
-    bound = upper_bound(form, function, claim.multipliers, negligible)
-    is_empty = bound.holds(zero) & (bound.value < -zero * bound.size)
-    holds = is_status(claim.status, Status.OPTIMAL) & bound.holds(residual)
+    residual, infeasible = tolerance.residual, is_status(claim.status, Status.INFEASIBLE)
+    bound = node_bound(form, 0 * residual, claim.multipliers, infeasible, tolerance, residual)
     # A bound far above the run's own value comes from bad scaling, and no split would lower it.
-    holds &= bound.value - claim.value <= _SLACK * residual * bound.size
-    return choose(infeasible, (is_empty, -jnp.inf), (holds, bound.value))
+    is_near = bound.value - claim.value <= _SLACK * residual * bound.size
+    is_near &= is_status(claim.status, Status.OPTIMAL)
+    return jnp.where(infeasible, bound.value < 0, is_near), bound.value
 
 
 def spatial_split(cell: Cell, root: Cell, t: Array, levels: Levels) -> tuple[Split, Array]:

@@ -35,7 +35,7 @@ class Polished(NamedTuple):
     rows: Array  # (m,) multipliers
     bounds: Array  # (n,) multipliers
     priced: Array  # () whether the last run gave those
-    escapes: Array  # () the sum rose all the way to a bound that `_pose` made up
+    escapes: Array  # () the sum rose all the way to 0/0, or to a bound that `_pose` made up
     point: Array  # (n,) where the last run ended
     basic: Array  # (n + m,) its basis
     failures: Array
@@ -89,8 +89,9 @@ def _review(scene: Scene, run: Run, outcome: Outcome, last: Polished, survey: Su
     share = _best_share(ratios, last.x, way)
     x = jnp.where(share == 1, claim.x, jnp.clip(last.x + share * way, region.lower, region.upper))
     value = ratios.levels(zero, x).values.sum()
-    moves = priced & (dot(gradient, way) > residual * size) & (last.runs < _MAX_ROUNDS)
-    moves &= jnp.isfinite(value) & (value >= last.value - 4 * jnp.finfo(x.dtype).eps * size)
+    rises = priced & (dot(gradient, way) > residual * size)
+    moves = rises & (last.runs < _MAX_ROUNDS) & jnp.isfinite(value)
+    moves &= value >= last.value - 4 * jnp.finfo(x.dtype).eps * size
     moves &= point_violations(region, x).within(residual)
 
     reduced = gradient - region.matrix.transposed_times(claim.multipliers)
@@ -99,6 +100,7 @@ def _review(scene: Scene, run: Run, outcome: Outcome, last: Polished, survey: Su
         (x <= run.form.lower) & (x > region.lower)
     )
     at_end &= gradient * way > 0
+    escapes = last.escapes | (priced & at_end.any()) | (rises & jnp.isnan(value))
     x, value = choose(moves, (x, value), (last.x, last.value))
     failures = last.failures + ~priced
     return Polished(
@@ -108,7 +110,7 @@ def _review(scene: Scene, run: Run, outcome: Outcome, last: Polished, survey: Su
         rows=claim.multipliers,
         bounds=jnp.where(binds & ~outcome.basic[: x.size], reduced, 0),
         priced=priced,
-        escapes=last.escapes | (priced & at_end.any()),
+        escapes=escapes,
         point=claim.x,
         basic=outcome.basic,
         failures=failures,

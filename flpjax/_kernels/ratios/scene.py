@@ -107,21 +107,26 @@ class Posed(NamedTuple):
     jobs: Any  # of scalars
     pose: Callable[[Request, Any], Request]
     prepare: Callable[[Request], Any] = lambda request: request
+    changes: tuple[dict, dict] = ({}, {})  # to their fields, and to their other parts
+
+    def _context(self, request: Request, job: Any, changes: tuple[dict, dict]) -> Any:
+        own, (fields, parts) = self.pose(request, job), changes
+        return self.prepare(own._replace(problem=own.problem._with(**fields), **parts))
 
     def apply(self, function: Callable[..., Any], *values: Any) -> Any:
-        def for_one(request: Request, job: Any, *own: Any) -> Any:
-            return function(self.prepare(self.pose(request, job)), *own)
+        def for_one(request: Request, job: Any, changes: Any, *own: Any) -> Any:
+            return function(self._context(request, job, changes), *own)
 
-        return self.on.apply(for_one, self.jobs, *values)
+        return self.on.apply(for_one, self.jobs, self.changes, *values)
 
     def prepared(self, prepare: Callable[[Request], Any]) -> "Posed":
         return self._replace(prepare=prepare)
 
     def with_fields(self, fields: dict[str, Array]) -> "Posed":
-        return self._replace(on=self.on.with_fields(fields))
+        return self._replace(changes=(self.changes[0] | fields, self.changes[1]))
 
     def with_parts(self, **parts: Any) -> "Posed":
-        raise NotImplementedError("`pose` makes the parts of these requests")
+        return self._replace(changes=(self.changes[0], self.changes[1] | parts))
 
     def repeat(self, name: str, pending: Callable, turn: Callable, values: Any) -> Any:
         return self.on.repeat(
@@ -129,9 +134,10 @@ class Posed(NamedTuple):
         )
 
     def steps(self, running: Callable, step: Callable, states: Any) -> Any:
-        blank = jax.tree.map(lambda leaf: jnp.zeros((), leaf.dtype), self.jobs)  # no step reads it
+        """A step on a tableau reads neither the job nor the changes."""
+        blank = jax.tree.map(lambda leaf: jnp.zeros((), leaf.dtype), self.jobs)
 
         def for_one(request: Request, state: Any) -> Any:
-            return step(self.prepare(self.pose(request, blank)), state)
+            return step(self._context(request, blank, ({}, {})), state)
 
         return self.on.steps(running, for_one, states)

@@ -14,7 +14,7 @@ from flpjax._core.solution import Solution
 from flpjax._kernels.ratios import total
 from flpjax._kernels.ratios.polish import Polished, polish, unpolished
 from flpjax._kernels.ratios.scene import Scene
-from flpjax._kernels.ratios.survey import Survey, first_survey, surveyed
+from flpjax._kernels.ratios.survey import Survey, first_survey, proves_signs, surveyed
 from flpjax._kernels.ratios.worst import worst_ratio
 from flpjax._kernels.ratios.write_up import Result, write_solution
 from flpjax._kernels.supervisor.job import first_verdict
@@ -106,7 +106,9 @@ class SumPass(_Pass):
         limits, survey, hunt, plan, _ = progress
         scene = _scene(request, limits)
         status, bound = total.outcome_of(scene, hunt, survey)
-        doubts = {Status.UNDECIDED: plan.escapes, Status.INACCURATE: ~plan.priced}
+        escapes = plan.escapes | total.strays(scene, survey, plan.x)
+        escapes |= ~proves_signs(fixed := scene.fixed_at(plan.x), survey)
+        doubts = {Status.UNDECIDED: escapes, Status.INACCURATE: ~plan.priced}
         status = jnp.where(is_status(status, Status.OPTIMAL), first_verdict(doubts, 0), status)
         if not self.careful:
             status = first_verdict({Status.INACCURATE: is_status(status, Status.UNDECIDED)}, status)
@@ -116,7 +118,7 @@ class SumPass(_Pass):
             status, Status.INFEASIBLE, Status.BAD_DENOMINATOR, Status.INVALID_INPUT
         )
         bound = jnp.maximum(bound, plan.value) * (1 if scene.region.maximize else -1)
-        answer = write_solution(scene.fixed_at(plan.x), survey, result)
+        answer = write_solution(fixed, survey, result)
         answer = answer.replace(bound=jnp.where(no_ratio, np.nan, bound), nodes=hunt.tree.nodes)
         return self._flagged(request, answer)
 

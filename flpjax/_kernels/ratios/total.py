@@ -14,14 +14,16 @@ from jax import Array
 from flpjax._certify.primal import point_violations
 from flpjax._certify.ratios import sum_diverges
 from flpjax._certify.whole import meets_rows
+from flpjax._core.form import Objective
 from flpjax._core.ratios import Levels, Ratios
 from flpjax._core.request import Instances, Search
 from flpjax._kernels.protocol import Outcome
 from flpjax._kernels.ratios.mccormick import Cell, proven_bound, relaxation, spatial_split
 from flpjax._kernels.ratios.scene import Run, Scene, with_run
-from flpjax._kernels.ratios.survey import Survey, least_in_box
+from flpjax._kernels.ratios.survey import Survey, proves_signs
 from flpjax._kernels.search.branching import Pseudocosts, is_fractional
 from flpjax._kernels.search.lattice import allowed_gap, rounded_inwards
+from flpjax._kernels.search.progress import is_within_caps
 from flpjax._kernels.search.tree import Split, Tree
 from flpjax._kernels.supervisor.job import MAX_FAILURES, PENDING, first_verdict
 from flpjax._kernels.supervisor.restart import first_position
@@ -58,18 +60,18 @@ def first_hunt(scene: Scene, survey: Survey) -> Hunt:
     (m, n), ratios, root = region.shape, scene.oriented(survey.signs), _root(scene, survey)
     x, count, no = jnp.zeros_like(region.lower), jnp.zeros((), np.int32), jnp.asarray(False)
     ray, diverges = x, no
-    if survey.last is not None and search.whole is None:
+    if survey.last is not None:
         test = jax.vmap(lambda x, ray: sum_diverges(region, ratios, x, ray, scene.tolerance))
         # Where a ray starts, another ratio may be 0/0. None is at the centre.
         points = jnp.concatenate([survey.points, jnp.tile(survey.centre, (k, 1))])
         found = test(points, rays := jnp.tile(survey.rays, (2, 1)))
+        if search.whole is not None:
+            is_whole = ~(search.whole[None] & (is_fractional(points) | is_fractional(rays))).any(1)
+            found &= is_whole & survey.searches & proves_signs(scene, survey)
         index, diverges = largest(found.astype(x.dtype))
         x, ray = at(points, index, axis=0), at(rays, index, axis=0)
-    # Between whole points a denominator may change sign, though it does not at them.
-    doubted = is_status(survey.verdict, Status.BAD_DENOMINATOR) & (search.whole is not None)
     verdicts = {Status.UNBOUNDED: diverges, Status.UNDECIDED: (root.ratios[1] == jnp.inf).any()}
     verdict = jnp.where(survey.verdict == PENDING, first_verdict(verdicts), survey.verdict)
-    verdict = jnp.where(doubted, np.int32(Status.UNDECIDED), verdict)
 
     tree = Tree.root(root.box, pool_shape(k, root.variables.shape[1])[0])
     crossed = (root.variables[0] > root.variables[1]).any()
@@ -110,7 +112,7 @@ def outcome_of(scene: Scene, hunt: Hunt, survey: Survey) -> tuple[Array, Array]:
     is_open, ranges = tree.highest > tree.cutoff, _root(scene, survey).denominators
     is_compact = ((ranges[0] > 0) & (ranges[1] < jnp.inf)).all()
     verdicts = {
-        Status.ITERATION_LIMIT: is_open & ~_is_within_caps(scene, hunt),
+        Status.ITERATION_LIMIT: is_open & ~is_within_caps(scene.request, tree, hunt.iterations),
         Status.UNDECIDED: (is_open | ~has_plan) & ~is_compact,
         Status.INACCURATE: is_open | (~has_plan & (_search(scene).whole is None)),
         Status.INFEASIBLE: ~has_plan,
@@ -118,6 +120,16 @@ def outcome_of(scene: Scene, hunt: Hunt, survey: Survey) -> tuple[Array, Array]:
     status = jnp.where(hunt.verdict == PENDING, first_verdict(verdicts, 0), hunt.verdict)
     bound = jnp.where(is_open, tree.highest, jnp.minimum(tree.cutoff, hunt.ceiling))
     return status, jnp.where(survey.verdict == PENDING, bound, jnp.inf)
+
+
+def strays(scene: Scene, survey: Survey, x: Array) -> Array:
+    """Whether a denominator is so near 0 or infinity that a plan cannot be told from a limit."""
+    (low, high), (residual, zero) = _root(scene, survey).denominators, scene.tolerance
+    ratios, usual = scene.oriented(survey.signs), high
+    if survey.last is not None:
+        usual = jnp.where(high < jnp.inf, high, ratios.totals(survey.centre).values[1])
+    share = ratios.totals(x).values[1] / usual
+    return ((share > residual**-0.5) | ((low <= zero * usual) & (share < residual**0.75))).any()
 
 
 def _search(scene: Scene) -> Search:
@@ -139,8 +151,7 @@ def _cell(scene: Scene, ratios: Ratios, hunt: Hunt) -> Cell:
     cell = Cell.of(hunt.tree.box, ratios.c0.size).above(hunt.value, hunt.tree.bound)
     if not cell.variables.size:
         return cell
-    least = least_in_box(ratios, *cell.variables)[0]
-    most = -least_in_box(ratios._replace(d=-ratios.d, d0=-ratios.d0), *cell.variables)[0]
+    least, most = Objective(*ratios).depths(*cell.variables)[0]
     return cell._replace(denominators=jnp.clip(cell.denominators, least[None], most[None]))
 
 
@@ -229,11 +240,8 @@ def _with_plan(
     return hunt._replace(tree=hunt.tree.with_cutoff(cutoff), x=x, value=value), levels
 
 
-def _is_within_caps(scene: Scene, hunt: Hunt) -> Array:
-    has_steps = hunt.iterations < scene.request.max_iterations
-    return has_steps & (hunt.tree.nodes < _search(scene).max_nodes)
-
-
 def _with_goes_on(scene: Scene, hunt: Hunt) -> Hunt:
-    goes_on = (hunt.verdict == PENDING) & hunt.tree.is_open & _is_within_caps(scene, hunt)
-    return hunt._replace(goes_on=goes_on)
+    goes_on = (hunt.verdict == PENDING) & hunt.tree.is_open
+    return hunt._replace(
+        goes_on=goes_on & is_within_caps(scene.request, hunt.tree, hunt.iterations)
+    )

@@ -134,7 +134,17 @@ def judged(
     no_pole, probes = inherited == -top, jnp.asarray(False)
     if not sign.ndim:
         no_pole = inherited < top
-        probes = vanishes & ~no_pole & is_leaf
+        probes, excused = vanishes & ~no_pole & is_leaf, vanishes
+    else:
+        # With several ratios, only a single point can be settled: by its own worst ratio.
+        ratios = problem._ratios().oriented(problem.maximize, sign)
+        fits = (sign != 0) & (ratios.totals(x).side(tolerance.zero) >= 0)
+        is_point, worst = (
+            (box[0] == box[1]).all() & fits.all(),
+            ratios.levels(tolerance.zero, x).worst,
+        )
+        inherited = jnp.where(vanishes & is_point, jnp.minimum(worst, top), inherited)
+        excused = vanishes & (~is_leaf | (inherited <= found.best))
     has_point = ~is_empty | (found.best > -jnp.inf)
     is_idle = vanishes & no_pole & (is_whole | has_point)
 
@@ -162,9 +172,7 @@ def judged(
         answer=choose(keeps, choose(opposes, both_signs, answer), found.answer),
         refuted=refutes,
         probe=probes.astype(x.dtype),
-    ), Node(
-        bound, point, failed=~closes & ~(vanishes & (not sign.ndim)) & (is_whole | ~(signed | bad))
-    )
+    ), Node(bound, point, failed=~closes & ~excused & (is_whole | ~(signed | bad)))
 
 
 def probed(

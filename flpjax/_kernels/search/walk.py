@@ -23,6 +23,7 @@ from flpjax._core.form import LinearForm
 from flpjax._core.request import Instances, Request, Start
 from flpjax._core.round_off import without_huge_limits
 from flpjax._core.solution import BASIC, BETWEEN
+from flpjax._core.tolerance import Tolerance
 from flpjax._kernels.protocol import Task
 from flpjax._kernels.search.branching import Pseudocosts, is_fractional, safe_sides
 from flpjax._kernels.search.findings import huge
@@ -39,7 +40,6 @@ from flpjax._kernels.simplex.tableau import RowwiseTableau
 from flpjax._util.indexing import (
     at,
     barrier,
-    dot,
     first_of,
     greatest,
     in_lockstep,
@@ -52,6 +52,8 @@ from flpjax._util.indexing import (
 
 _ENGINE = RowwiseTableau()
 _NOISE = {"float64": 1e-9, "float32": 2e-5}  # a value this near a whole number is tried as one
+_ROUNDINGS = 4
+_UNEXPLAINED = 16  # times `Tolerance.zero`: what a proof may leave of a cost that has no bound
 _REACH = 64  # a stand-in for a missing bound is so many times the first node's largest value
 _LEAN = 0.2  # towards the safe side, once there is a plan; until then the dive always takes it
 _LOCKSTEP_STEPS = 3  # in a turn, whether or not they settle the node
@@ -116,14 +118,12 @@ def _form(request: Request, sign: Array, box: Array | None = None) -> LinearForm
 def _begin(request: Request, progress: Progress) -> _Walk:
     tree, found, pseudocosts, start, root, *_ = progress
     form, yes = _form(request, found.sign, root), jnp.asarray(True)
-    (m, n), (_, d, _, d0) = form.shape, form.objective
+    (m, n), depths = form.shape, jnp.stack(form.objective.depths(*root)[0])
     rests = jnp.where(request.search.whole, jnp.round(start.x), start.x)  # type: ignore[union-attr]
     basic = (start.basis == BASIC) | jnp.pad(form.rhs == jnp.inf, (n, 0))
     task = Task(form.objective, rests, basic, False, 0, 0, progress.steps, quick=True)
     state = Simplex(_ENGINE, guarded=False).at_wanted_basis(form, task)._replace(steps=task.budget)
 
-    ends = jnp.where((d > 0)[None], root, root[::-1])
-    depths = dot(jnp.where((d == 0)[None], 0, d[None] * ends), jnp.ones_like(d)) + d0
     size = larger(greatest(jnp.abs(state.values)), state.size)
     reach = _REACH * jnp.where(size > 0, size, 1)
     fixed = _Fixed(
@@ -131,7 +131,7 @@ def _begin(request: Request, progress: Progress) -> _Walk:
     )
     position = Vertex.of(state).position
     run = _at_node(request, fixed, state, position, tree)
-    fuel = jnp.asarray(_walk_length(m, d.dtype), np.int32)
+    fuel = jnp.asarray(_walk_length(m, root.dtype), np.int32)
     return _Walk(run, position, tree, pseudocosts, found.best, found.plan, ~yes, fuel, yes, fixed)
 
 
@@ -202,8 +202,9 @@ def _turn(request: Request, walk: _Walk) -> _Walk:
     settled, infeasible = walk.goes_on & _is_settled(run, tree.cutoff), run.violated & ~run.found
     form = _form(request, fixed.sign, tree.box)
     rows = _multipliers(form, run, position, infeasible)
-    excess, rounding, reduced = node_bound(form, level, rows, infeasible, request.tolerance)
-    excess, rounding = barrier((excess, rounding))
+    zero, eps = request.tolerance.zero, jnp.finfo(level.dtype).eps
+    proof = node_bound(form, level, rows, infeasible, Tolerance(zero, zero), _UNEXPLAINED * zero)
+    excess, rounding = barrier((proof.value, _ROUNDINGS * eps * proof.size))
     gain = excess - rounding
     bound = level + gain / jnp.where(gain > 0, *fixed.depths)
     bound = first_of([~settled, gain == -jnp.inf, gain == 0], [jnp.inf, gain, level], bound)
@@ -229,7 +230,7 @@ def _turn(request: Request, walk: _Walk) -> _Walk:
     improves = best > walk.best
     fails = settled & ~splits & ~improves & (bound > tree.cutoff)
     fixes = (splits & (level == tree.cutoff)) & whole & ~one_hot(split.index, n)
-    box = _fixed_by_costs(tree.box, reduced, excess + rounding, fixes)
+    box = _fixed_by_costs(tree.box, proof.lower + proof.upper, excess + rounding, fixes)
     tree = tree._replace(box=box, note=jnp.where(settled, 0, tree.note))
     tree = tree.with_cutoff(cutoff_for(best, gap, fixed.gain, request.tolerance))
     # If D may be zero in the box, all bounds are the root's, and do not tell the nodes apart.

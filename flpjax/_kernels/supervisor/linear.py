@@ -48,15 +48,9 @@ class LinearPolicy:
         return start
 
     def signs(self, context: Context) -> tuple[Array, Array]:
-        form = context.form
-        d, d0, ones = form.objective.d, form.objective.d0, jnp.ones_like(form.lower)
-
-        def never_negative(d: Array, d0: Array) -> Array:
-            least = jnp.where(d == 0, 0, d * jnp.where(d > 0, form.lower, form.upper))
-            shortfall = Residual(-(dot(least, ones) + d0), dot(jnp.abs(least), ones))
-            return shortfall.within(context.tolerance.zero)
-
-        return never_negative(d, d0), never_negative(-d, -d0)
+        form, zero = context.form, context.tolerance.zero
+        (least, most), sizes = form.objective.depths(form.lower, form.upper)
+        return least >= -zero * sizes[0], most <= zero * sizes[1]
 
     def first_stage(self, context: Context, sign: Sign) -> Stage:
         return Stage(jnp.full_like(sign.value, jnp.nan), jnp.zeros_like(sign.witness))

@@ -140,15 +140,18 @@ def test_whole_numbers_match_enumeration(kind, family):
 
 @pytest.mark.slow
 @both
-def test_whole_numbers_never_get_a_false_verdict_on_the_signs(kind):
-    fields = integer_data.with_ratios(integer_data.changing_signs(200, 10), 10)
+@pytest.mark.parametrize(
+    ("family", "verdict"),
+    [("changing_signs", Status.BAD_DENOMINATOR), ("homogeneous", Status.UNBOUNDED)],
+)
+def test_signs_and_poles_matter_only_at_whole_points(kind, family, verdict):
+    fields = integer_data.with_ratios(integer_data.INTEGERS[family](200, 10), 10)
     status, value = integer_data.enumerated(fields, np.min if kind is flp.WorstRatio else np.sum)
-    solution = solved(kind(**fields))
+    solution = solved(kind(**fields), max_nodes=5000)
     answered = np.isin(solution.status, ANSWERED)
     assert checked(kind(**fields), solution)[answered].all()
-    assert (solution.status == status)[answered].all() and (
-        status[answered] == Status.OPTIMAL
-    ).any()
+    assert (solution.status == status)[answered].all() and answered.mean() > 0.8
+    assert verdict in status[answered] or (kind, verdict) == (flp.WorstRatio, Status.UNBOUNDED)
     np.testing.assert_allclose(solution.value[answered], value[answered], rtol=1e-6, atol=1e-12)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import flpjax as flp
-from benchmarks import ratio_data
+from benchmarks import ratio_data, soak
 from flpjax import Status
 from tests.kernels.ratios import support
 from tests.kernels.ratios.support import ANSWERED, case, checked, instances, solved
@@ -50,6 +50,16 @@ def test_an_unbounded_region_may_be_undecided(tops, bottoms, best):
     solution = solved(case(flp.SumOfRatios, tops, bottoms))
     assert (solution.status == Status.UNDECIDED).all()
     assert (solution.value <= best).all() and (solution.bound >= best).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", ["relaxed unbounded", "relaxed homogeneous", "unbounded"])
+def test_no_plan_near_infinity_or_zero_over_zero_stands_in_for_a_limit(family):
+    """The data are small whole numbers, so a best plan has moderate denominators."""
+    problem = flp.SumOfRatios(**soak.searched_fields(family, 300, 0, flp.SumOfRatios))
+    solution = solved(problem, max_nodes=3000)
+    depths = np.abs(solution.denominator[solution.success])
+    assert len(depths) > 140 and depths.min() > 1e-3 and depths.max() < 1e4
 
 
 @pytest.mark.parametrize("family", [ratio_data.boxed, careful(ratio_data.signs_from_rows)])

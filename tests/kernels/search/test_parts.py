@@ -44,7 +44,8 @@ def test_no_multipliers_prove_too_much():
     guesses = np.asarray(best.duals["b_ub"]) + np.r_[np.zeros((1, 2)), noise]
 
     def bounds(rows, infeasible):
-        return node_bound(problem._form(), jnp.zeros(()), rows, infeasible, TOLERANCE)[0]
+        form, strict = problem._form(), TOLERANCE._replace(residual=TOLERANCE.zero)
+        return node_bound(form, jnp.zeros(()), rows, infeasible, strict, strict.zero).value
 
     bounds = jax.jit(jax.vmap(bounds, (0, None)))
     proven = np.asarray(bounds(guesses, False))
