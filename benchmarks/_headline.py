@@ -28,4 +28,4 @@ def with_headline(results: dict[str, Result]) -> dict[str, Result]:
 
 def _lead(rows: list[Row], cells: list[str]) -> Row:
     row = next(row for row in rows if list(row.values())[: len(cells)] == cells)
-    return {"Times faster": row["Times faster"], "Than": row["Fastest peer"].partition(":")[0]}
+    return {name: row[name] for name in ("Times faster", "Fastest peer")}

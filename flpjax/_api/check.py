@@ -11,6 +11,7 @@ import numpy as np
 from flpjax._api.solve import checked_problem, checked_reading, checked_tolerance
 from flpjax._autodiff.chunks import map_in_chunks
 from flpjax._batching.devices import with_vmap_across_devices
+from flpjax._batching.threads import direct_device
 from flpjax._certify.whole import substituted, whole_report
 from flpjax._core.adjustment import answered_by, is_excused
 from flpjax._core.batch import Batch
@@ -19,7 +20,7 @@ from flpjax._core.request import Reading
 from flpjax._core.round_off import is_plain
 from flpjax._core.solution import Report, Solution
 from flpjax._core.tolerance import Tolerance
-from flpjax._util.jax_compat import is_traced
+from flpjax._util.jax_compat import is_eager
 from flpjax._util.promotion import standard_promotion
 from flpjax._util.shapes import broadcast_shapes
 
@@ -62,20 +63,13 @@ def check(
 def reading_for(problem: Problem, solution: Solution, literal: Any) -> Reading:
     """Literal too where that changes nothing, since the rule for round-off is half the code."""
     reading, flags = checked_reading(literal), vars(solution).get("adjusted", np.int8(0))
-    if reading.literal or is_traced((flags, problem._given)):
+    entries = sum(math.prod(array.shape) for array in problem._given.values())
+    if reading.literal or entries > _SCANNED_ENTRIES or not is_eager():
         return reading
-    if sum(math.prod(array.shape) for array in problem._given.values()) > _SCANNED_ENTRIES:
-        return reading
-    if not all(map(_is_on_host, arrays := [flags, *jax.tree.leaves(problem)])):
+    if not direct_device(Batch.of(arrays := [flags, *jax.tree.leaves(problem)], 0)):
         return reading
     plain = not np.asarray(flags).any() and is_plain(map(np.asarray, arrays))
     return Reading(literal=plain, plain=plain)
-
-
-def _is_on_host(array: Any) -> bool:
-    if not isinstance(array, jax.Array):
-        return True
-    return array.is_fully_addressable and all(own.platform == "cpu" for own in array.devices())
 
 
 def _in_precision(leaf: Any, dtype: np.dtype) -> jax.Array:

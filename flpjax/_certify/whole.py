@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from flpjax._certify.primal import point_violations, ray_violations
-from flpjax._core.form import LinearForm
+from flpjax._core.form import LinearForm, Objective
 from flpjax._core.solution import Report, Solution
 from flpjax._core.tolerance import Residual, Tolerance
 from flpjax._status import Status, is_status
@@ -72,30 +72,24 @@ def whole_report(
     def is_whole(point: Array) -> Array:
         return (~whole | (point == jnp.round(point))).all()
 
-    def total(slope: Array, constant: Any, point: Array, size: Any = 0) -> Array:
-        """Zero where it is only rounding."""
-        terms = dot(jnp.abs(slope), jnp.abs(point) + size) + jnp.abs(constant)
-        value = dot(slope, point) + constant
-        return jnp.where(jnp.abs(value) > zero * terms, value, 0)
-
-    def is_near(stated: Array, slope: Array, constant: Any, point: Array) -> Array:
-        size = dot(jnp.abs(slope), jnp.abs(point)) + jnp.abs(constant)
-        return jnp.abs(dot(slope, point) + constant - stated) <= residual * size
-
-    described = is_near(solution.numerator, problem.c, problem.c0, x).all()
-    described &= is_near(solution.denominator, problem.d, problem.d0, x).all()
-    is_plan = is_whole(x) & point_violations(form, x).within(residual) & described
-    is_plan &= meets_rows(form, whole, x, tolerance)
-    side, gain = jnp.sign(total(problem.d, problem.d0, x)), sense * total(problem.c, 0, ray)
-    keeps, holds = is_near(0 * side, problem.d, 0, ray), ray_violations(form, ray).within(residual)
-    growth, pole, value = dot(problem.d, ray), x + ray, solution.value
-    size = dot(jnp.abs(problem.c) + jnp.abs(value * problem.d), jnp.abs(ray))
-    tends = jnp.abs(dot(problem.c, ray) - value * growth) <= residual * size
-    at_pole = is_whole(pole) & point_violations(form, pole, jnp.abs(x) + jnp.abs(ray)).within(
-        residual
+    objective, pole, value = (
+        Objective(problem.c, problem.d, problem.c0, problem.d0),
+        x + ray,
+        solution.value,
     )
-    at_pole &= is_near(-solution.denominator, problem.d, 0, ray)
-    at_pole &= side * sense * total(problem.c, problem.c0, pole, jnp.abs(x)) > 0
+    here, along, reach = objective.totals(x), objective.slopes(ray), jnp.abs(x) + jnp.abs(ray)
+    errors = jnp.stack([solution.numerator, solution.denominator]) - jnp.stack(here.values)
+    is_plan = Residual(jnp.abs(errors), jnp.stack(here.sizes)).within(residual) & is_whole(x)
+    is_plan &= point_violations(form, x).within(residual) & meets_rows(form, whole, x, tolerance)
+
+    (rise, growth), (rise_size, growth_size) = along
+    side, gain = here.side(zero), sense * along.side(zero, of_numerator=True)
+    keeps, holds = along.side(residual) == 0, ray_violations(form, ray).within(residual)
+    tends = jnp.abs(rise - value * growth) <= residual * (rise_size + jnp.abs(value) * growth_size)
+    at_pole = is_whole(pole) & point_violations(form, pole, reach).within(residual)
+    at_pole &= jnp.abs(growth + solution.denominator) <= residual * growth_size
+    there = objective.totals(pole, jnp.abs(pole) + jnp.abs(x))
+    at_pole &= side * sense * there.side(zero, of_numerator=True) > 0
     diverges = ((holds & keeps & (side * gain > 0)) | at_pole).all() & (sense * value == jnp.inf)
 
     # An answer with no multipliers must at least be one that a search gave.

@@ -20,7 +20,7 @@ def verified(program: Dense, answer: Answer, tolerance: float) -> bool:
     c, c0, d, d0 = program.c, program.c0, program.d, program.d0
     if status == Status.INFEASIBLE:
         crossed = (program.lower > program.upper).any()
-        return bool(crossed) or judge.ceiling(0 * c, 0, answer.row_duals) < 0
+        return bool(crossed) or judge.refutes(answer.row_duals)
     if status > Status.BAD_DENOMINATOR or not judge.feasible(x):  # the later ones claim nothing
         return False
 
@@ -93,18 +93,23 @@ class _Judge(NamedTuple):
         left = g - y @ p.matrix
         corner = np.where(left > 0, p.upper, np.where(left < 0, p.lower, 0))
         small = np.abs(left) <= self.tolerance * sizes
-        if not (g.any() or g0):
-            # What little is left of a big M may be all that makes the program feasible.
-            share = np.where(finite(corner), _ROUNDINGS * _EPSILON, _OF_UNBOUNDED * self.tolerance)
-            g0 = left @ np.where(small & (np.abs(left) > share * sizes), corner, 0)
-            if not abs(g0) < np.inf:
-                return 1
         corner = np.where(small, 0, corner)
         rhs = np.where(y != 0, p.rhs, 0)
         if (y[~p.equality] < 0).any() or not (finite(corner).all() and finite(rhs).all()):
             return 1
         size = size0 + np.abs(y) @ np.abs(rhs) + sizes @ np.abs(corner)
         return self._sign(g0 + y @ rhs + left @ corner, size)
+
+    def refutes(self, y: np.ndarray) -> bool:
+        """Whether the multipliers prove that no point is feasible."""
+        p = self.program
+        left, sizes = -y @ p.matrix, np.abs(y) @ np.abs(p.matrix)
+        corner = np.where(left > 0, p.upper, np.where(left < 0, p.lower, 0))
+        # What little is left of a big M may be all that makes the program feasible.
+        share = np.where(finite(corner), _ROUNDINGS * _EPSILON, _OF_UNBOUNDED * self.tolerance)
+        counts = (np.abs(left) > share * sizes) & (np.abs(left) <= self.tolerance * sizes)
+        rest = left @ np.where(counts, corner, 0)
+        return abs(rest) < np.inf and self.ceiling(0 * left, rest, y, 0 * sizes, 0) < 0
 
     def resolves(self, y: np.ndarray, x: np.ndarray, scale: Number, costs: np.ndarray) -> bool:
         """Whether rounding in the multipliers is small beside the objective.
