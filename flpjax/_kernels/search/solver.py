@@ -151,6 +151,8 @@ class BranchAndBound:
         tree = tree.with_cutoff(jnp.maximum(cutoff, found.cutoff))
         is_leaf = ~(whole & (tree.box[0] < tree.box[1])).any()
         bound = jnp.where(searches, node.bound, tree.bound)
+        # A pole may prune its own node, and the second probe must not fall on the next one.
+        found = found._replace(probe=jnp.where(tree.is_open, found.probe, 0))
         return progress._replace(
             tree=tree.advanced(bound, split, stays, is_leaf, SPARE),
             found=found,

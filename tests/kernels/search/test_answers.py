@@ -47,6 +47,12 @@ def test_against_enumeration(family, maximize):
     assert_answers(problem, flp.solve(problem), *enumerated(fields))
 
 
+@pytest.mark.parametrize(("seed", "index"), [(2, 7007), (4, 7763)])
+def test_a_pole_does_not_hide_a_change_of_sign(seed, index):
+    fields = part(INTEGERS["changing_signs"](20_000, seed), [index] * 128)
+    assert (flp.solve(flp.Program(**fields)).status == Status.BAD_DENOMINATOR).all()
+
+
 def test_a_continuous_variable_beside_a_denominator_that_vanishes():
     fields = ENUMERATED["changing_signs"](4000, 0) | dict(integrality=np.arange(8) > 0)
     fields = part(fields, np.r_[200:264, 400:464])
