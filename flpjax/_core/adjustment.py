@@ -49,13 +49,21 @@ def passes_a_limit(given: LinearForm, answer: Solution) -> Array:
 
 def is_in_doubt(given: LinearForm, found: Array, answer: Solution) -> Array:
     """Whether an answer for the cleared data could replace this one, for the data as given."""
-    # Moving the rows by round-off changes an optimum by at most their multipliers times that.
-    row_sums = given.matrix.magnitude().times(given.used.astype(given.rhs.dtype))
-    load = dot(jnp.abs(given.join_rows(answer.duals)), row_sums)
-    hinges = load > _LEVERAGE * _cost_size(given, answer)
+    rows = given.join_rows(answer.duals) * answer.denominator
+    hinges = may_hinge(given, load_of(given, rows), answer.value)
     doubted = (found == FINE) & has_plan(answer) & (hinges | ~answer.success)
     doubted |= is_status(answer.status, Status.INFEASIBLE) & (found < MINGLED)
     return (found > CLEAN) & (doubted | _is_undecided(answer))
+
+
+def load_of(form: LinearForm, rows: Array) -> Array:
+    """Round-off in the rows moves `N − value·D` by at most its own share of this."""
+    return dot(jnp.abs(rows), form.matrix.magnitude().times(form.used.astype(rows.dtype)))
+
+
+def may_hinge(form: LinearForm, load: Array, value: Array) -> Array:
+    """Whether round-off could decide an optimum whose multipliers have this `load_of`."""
+    return load > _LEVERAGE * _cost_size(form, value)
 
 
 def prefers_cleared(
@@ -66,7 +74,8 @@ def prefers_cleared(
     x, undecided = second.x.ravel(), _is_undecided(first)
     excused = breaks_only_round_off(given, cleared, x, tol, strictly=~undecided)
     gain = (second.value - first.value) * (1 if given.maximize else -1)
-    rounding = FINE_SHARE * _cost_size(given, second) * jnp.max(jnp.abs(x), initial=0)
+    slope = _cost_size(given, second.value) / jnp.abs(second.denominator)
+    rounding = FINE_SHARE * slope * jnp.max(jnp.abs(x), initial=0)
     is_better = second.success & (~first.success | (gain > tol * jnp.abs(first.value) + rounding))
     is_infeasible = [is_status(answer.status, Status.INFEASIBLE) for answer in answers]
     mends = has_plan(second) & (is_infeasible[0] | (undecided & (found == FINE)))
@@ -174,10 +183,10 @@ def _violated(form: LinearForm, x: Array, tol: Any) -> Array:
     return jnp.concatenate([rows, jnp.maximum(form.lower - x, x - form.upper) > tol * size])
 
 
-def _cost_size(form: LinearForm, answer: Solution) -> Array:
-    """About the most that the ratio changes when every variable moves by 1."""
-    c, d = (jnp.abs(costs).sum() for costs in form.objective[:2])
-    return (c + jnp.abs(answer.value) * d) / jnp.abs(answer.denominator)
+def _cost_size(form: LinearForm, value: Array) -> Array:
+    """The most that `N − value·D` changes when every variable moves by 1."""
+    c, d = (dot(jnp.abs(costs), jnp.ones_like(costs)) for costs in form.objective[:2])
+    return c + jnp.abs(value) * d
 
 
 def _is_undecided(answer: Solution) -> Array:

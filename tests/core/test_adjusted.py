@@ -38,6 +38,16 @@ def test_a_row_of_nothing_but_round_off_is_cleared_where_it_alone_is_in_the_way(
         assert found.adjusted.tolist() == [[True, False, False], [True, True, True]]
 
 
+@pytest.mark.parametrize("method", ["tableau", pytest.param("shared", marks=pytest.mark.slow)])
+def test_no_first_pass_accepts_an_optimum_that_round_off_holds_back(method):
+    """With multipliers of 1e15, which verify because the plan's entries are 1e-17."""
+    batch = messy_data.sparse_residues(20_000, 1)[0]
+    problem = jax.tree.map(lambda leaf: np.asarray(leaf)[17_751], batch).replace()
+    solution = flp.solve(problem, method=method)
+    assert solution.value == 0 and solution.adjusted
+    assert flp.reference.solve(problem, exact=True).value > 0.09
+
+
 @pytest.mark.parametrize("name", ["carbon-cap", "trace-element", "watts"])
 def test_a_limit_in_small_units_that_cannot_be_met_is_infeasible(name):
     with jax.enable_x64(False):

@@ -10,6 +10,7 @@ import numpy as np
 
 from flpjax._certify.answer import proves_sign
 from flpjax._certify.dual import Affine, upper_bound
+from flpjax._core.adjustment import load_of, may_hinge
 from flpjax._core.request import Instances, Request, Runner, Start, Worked
 from flpjax._core.round_off import may_hold_round_off
 from flpjax._core.solution import Solution
@@ -148,6 +149,12 @@ def _trusted(request: Request, job: Job) -> Any:
         doubt |= skipping(
             unusual, lambda: unusual & (odd | may_hold_round_off(problem)), lambda: unusual
         )
+        form, claim = problem._form(request.prepared.model.matrix), job.claim
+        doubt |= skipping(
+            odd,
+            lambda: odd & may_hinge(form, load_of(form, claim.multipliers), claim.value),
+            lambda: odd,
+        ) & is_status(verdict, Status.OPTIMAL)
     return jnp.where(doubt, np.int32(Status.INACCURATE), verdict)
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from flpjax._certify.claim import verify_usual
+from flpjax._core.adjustment import may_hinge
 from flpjax._core.form import LinearForm
 from flpjax._core.request import Instances, Request, Zeros
 from flpjax._core.round_off import may_hold_round_off, without_huge_limits
@@ -23,7 +24,7 @@ from flpjax._kernels.supervisor.linear import LinearPolicy
 from flpjax._kernels.supervisor.readings import is_rebalanced, may_be_rounding, rescaled_totals
 from flpjax._kernels.supervisor.write_up import write_usual_solution
 from flpjax._status import Status, is_status
-from flpjax._util.indexing import barrier, skipping
+from flpjax._util.indexing import barrier, dot, skipping
 
 
 class Attempt(NamedTuple):
@@ -80,12 +81,10 @@ class QuickPass:
         if context.clear_imbalance:
             ok &= ~(infeasible & may_be_rounding(context, bound))
         if not request.reading.literal:  # round-off may be the cause
-            doubt = skipping(
-                infeasible,
-                lambda: infeasible & may_hold_round_off(request.problem),
-                lambda: infeasible,
-            )
-            ok &= ~doubt
+            odd, sizes = infeasible, bound.stationarity.size
+            if not context.clear_imbalance:  # a graph's multipliers are only sums of its costs
+                odd |= may_hinge(context.form, dot(sizes, jnp.ones_like(sizes)), claim.value)
+            ok &= ~skipping(odd, lambda: odd & may_hold_round_off(request.problem), lambda: odd)
         faults = {Status.INVALID_INPUT: ~context.valid, Status.INACCURATE: ~(ok & usual)}
         claim = claim._replace(status=barrier(first_verdict(faults, claim.status)))
         return write_usual_solution(
