@@ -64,7 +64,7 @@ def reading_for(problem: Problem, solution: Solution, literal: Any) -> Reading:
     """Literal too where that changes nothing, since the rule for round-off is half the code."""
     reading, flags = checked_reading(literal), vars(solution).get("adjusted", np.int8(0))
     entries = sum(math.prod(array.shape) for array in problem._given.values())
-    if reading.literal or entries > _SCANNED_ENTRIES or not is_eager():
+    if reading.literal or not is_eager() or entries > _SCANNED_ENTRIES:
         return reading
     if not direct_device(Batch.of(arrays := [flags, *jax.tree.leaves(problem)], 0)):
         return reading
