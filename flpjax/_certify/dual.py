@@ -76,7 +76,7 @@ def upper_bound(
         lower=lower,
         upper=upper,
         stationarity=Residual(jnp.abs(reduced - lower - upper), size),
-        signs_hold=(form.equality | (rows >= 0)).all() & bound_signs,
+        signs_hold=((rows >= 0) | form.equality).all() & bound_signs,
     )
 
 

@@ -135,5 +135,5 @@ def _entries(value: Any) -> np.ndarray | None:
 
 
 def _is_missing(entry: Any) -> bool:
-    is_nan = isinstance(entry, float | np.floating) and np.isnan(entry)
+    is_nan = isinstance(entry, float | np.floating) and bool(np.isnan(entry))
     return is_nan or entry is None or entry is getattr(sys.modules.get("pandas"), "NA", None)

@@ -66,7 +66,7 @@ def _is_narrow_conflict(
     weights = {name: np.asarray(duals[name]) for name in (*room, "lower", "upper")}
     gap = sum(np.where(y == 0, 0, y * arrays[name]).sum(-1) for name, y in weights.items())
     reach = sum((np.abs(weights[name]) * room[name]).sum(-1) for name in room)
-    return (np.abs(gap) <= reach) & (reach > 0)
+    return np.asarray((np.abs(gap) <= reach) & (reach > 0))
 
 
 def _point_within(

@@ -169,7 +169,7 @@ def _members(pool: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _runs(programs: Programs, tables: int) -> Iterator[tuple[int, int, int]]:
     """Each table that has programs, and where they start and end."""
-    edges = np.searchsorted(programs.table, np.arange(tables + 1))
+    edges = np.searchsorted(programs.table, np.arange(tables + 1)).tolist()
     tables_used = np.flatnonzero(np.diff(edges)).tolist()
     return ((table, edges[table], edges[table + 1]) for table in tables_used)
 

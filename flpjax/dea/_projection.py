@@ -73,7 +73,7 @@ def _check_reference(technology: Technology, reference: Sample) -> None:
     unusable = np.flatnonzero(~technology.valid[0])
     if not unusable.size:
         return
-    first = reference.inputs.row_labels[unusable[0]]
+    first = reference.inputs.row_labels[unusable.item(0)]
     if unusable.size == technology.valid.size:
         raise ValueError(f"reference: no unit is usable, not even {first!r}. {INVALID_CAUSE}")
     message = f"{unusable.size:,} of its units left out, the first {first!r}. {INVALID_CAUSE}"

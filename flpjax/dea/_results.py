@@ -139,7 +139,7 @@ def summary(
         detail = (
             f"{what} from {scores[rows].min():.6g} to {scores[rows].max():.6g}"
             if code == Status.OPTIMAL
-            else f"first unit {units[rows[0]]!r}. {cause(code)}"
+            else f"first unit {units[rows.item(0)]!r}. {cause(code)}"
         )
         lines.append(f"  {Status(code).name}: {rows.size:,}, {detail}")
     return "\n".join(lines)

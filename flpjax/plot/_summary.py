@@ -67,7 +67,7 @@ def _draw_values(ax: Axes, values: np.ndarray) -> None:
         low, high = low - 0.05 * (abs(low) or 1), high + 0.05 * (abs(high) or 1)
     spread = low > 0 and high > 1e3 * low
     ax.set_xscale("log" if spread else "linear")
-    edges = (np.geomspace if spread else np.linspace)(low, high, _BINS + 2)
+    edges = np.geomspace(low, high, _BINS + 2) if spread else np.linspace(low, high, _BINS + 2)
     ax.stairs(np.histogram(values, edges)[0], edges, fill=True, color=BLUE)
     ax.locator_params("y", integer=True)
 

@@ -46,7 +46,7 @@ def transport(problem: Problem, solution: Solution, *, ax: Axes | None = None) -
     )
     figure.colorbar(image, ax=ax, label="load").ax.set_ylim(least, most)
     if max(m, n) <= _MOST_NUMBERED:
-        for row, column in np.argwhere(plan):
+        for row, column in np.argwhere(plan).tolist():
             color = "white" if plan[row, column] > (least + most) / 2 else "black"
             text = _canvas.number(plan[row, column])
             ax.text(column, row, text, color=color, ha="center", va="center", fontsize="small")

@@ -40,7 +40,7 @@ _NAMED: tuple[tuple[str, str, Statistic], ...] = (
         _deviations,
     ),
     ("variance", "var", lambda units: np.square(_deviations(units))),
-    ("(std|standard) err(or)?", "s ?e|sem", lambda u: _deviations(u) / np.sqrt(len(u))),
+    ("(std|standard) err(or)?", "s ?e|sem", lambda u: np.divide(_deviations(u), len(u) ** 0.5)),
     (
         "coefficient of variation",
         "c ?v",
