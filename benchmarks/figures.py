@@ -128,7 +128,7 @@ def _sizes(rows: list[Row]) -> Figure:
             ticks |= {height: row["Size"] for height, row in zip(heights, group, strict=True)}
     axes.axhline(1, color="k", linewidth=1, label="as fast as the peer")
     axes.set(xscale="log", yscale="log", xlabel="Rows × variables")
-    axes.set_ylabel("Times faster than the fastest peer, after compiling")
+    axes.set_ylabel("Times faster than the fastest peer,\nafter compiling")
     _tidy(axes, legend=True)
     axes.set_xticks(list(ticks), list(ticks.values()), rotation=35, ha="right")
     return figure
