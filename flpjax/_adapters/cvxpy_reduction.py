@@ -16,6 +16,7 @@ from cvxpy.reductions.cvx_attr2constr import lower_value
 from flpjax._adapters.affine import AffineMap, Terms
 from flpjax._adapters.cvxpy_checks import check_leaves, checked_constraint
 from flpjax._adapters.cvxpy_objective import Ratios, split_objective
+from flpjax._adapters.cvxpy_values import whole_index
 from flpjax._core.fields import MAX_FIELD_ENTRIES
 from flpjax._problems.program import Program
 from flpjax._problems.several_ratios import SumOfRatios, WorstRatio
@@ -111,8 +112,8 @@ def _marked(variable: Any, *attributes: str) -> np.ndarray:
     """The entries that have one of these attributes."""
     mask = np.zeros(variable.shape or 1, bool)
     for name in attributes:
-        if len(index := getattr(variable, f"{name}_idx")):
-            mask[tuple(index)] = True
+        if len(getattr(variable, f"{name}_idx")):
+            mask[tuple(whole_index(variable, name))] = True
     return mask.reshape(variable.shape)
 
 

@@ -103,10 +103,11 @@ def breaks_attributes(parameter: Any, array: Array) -> Array:
         free = _at(np.diag_indices(shape[0]) if declared["diag"] else parameter.sparse_idx, shape)
         broken |= ~free & ~(abs(array) <= _TOLERANCE)
     if declared["integer"]:
-        broken |= _at(parameter.integer_idx, shape) & (abs(array - jnp.round(array)) > _TOLERANCE)
+        distance = abs(array - jnp.round(array))
+        broken |= _at(whole_index(parameter, "integer"), shape) & (distance > _TOLERANCE)
     if declared["boolean"]:
         distance = jnp.minimum(abs(array), abs(array - 1))
-        broken |= _at(parameter.boolean_idx, shape) & (distance > _TOLERANCE)
+        broken |= _at(whole_index(parameter, "boolean"), shape) & (distance > _TOLERANCE)
     if any(declared[name] for name in _SYMMETRIC):
         near = _TOLERANCE if declared["symmetric"] else _EIGENVALUE_TOLERANCE
         broken |= ~jnp.isclose(array, array.mT, _ROUNDING * eps, 2 * near)
@@ -115,6 +116,15 @@ def breaks_attributes(parameter: Any, array: Array) -> Array:
         slack = _EIGENVALUE_TOLERANCE + _ROUNDING * eps * abs(values).sum(-1, keepdims=True)
         broken |= ~(values >= -slack)[..., None]
     return broken.any(range(array.ndim - parameter.ndim, array.ndim))
+
+
+def whole_index(leaf: Any, attribute: str) -> Any:
+    """The index of the entries that are "boolean" or "integer", as the installed CVXPY reads it.
+
+    From 1.10 a list holds each entry's coordinates, which 1.9 would take for other entries.
+    """
+    index = getattr(leaf, f"{attribute}_idx")
+    return leaf._discrete_numpy_index(index) if hasattr(leaf, "_discrete_numpy_index") else index
 
 
 def _at(index: Any, shape: tuple[int, ...]) -> np.ndarray:

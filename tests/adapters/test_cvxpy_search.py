@@ -55,9 +55,10 @@ def test_several_ratios_against_enumeration(objective, kind):
         dict(shape=(), integer=True),
         dict(shape=(), boolean=True),
         dict(shape=(2, 3), boolean=True),
-        dict(shape=4, boolean=[(0, 2)], integer=[(3,)]),
+        dict(shape=4, boolean=([0, 2],), integer=[(3,)]),
         dict(shape=(2, 3), integer=([0, 1], [2, 0])),
         dict(shape=(2, 3), boolean=[(0, 1), (1, 1)]),
+        dict(shape=(2, 3), boolean=[(0, 0), (1, 1)]),  # other entries in CVXPY 1.9 than in 1.10
         dict(shape=3, integer=True, nonneg=True),
         dict(shape=3, integer=True, bounds=[-0.5, W + 0.3]),
     ],

@@ -126,6 +126,16 @@ def test_a_value_that_cvxpy_refuses_spoils_its_instance(attribute, good, bad):
     assert answer.value[0] == pytest.approx(np.maximum(good[0], 0).sum())
 
 
+@pytest.mark.parametrize("attribute", ["integer", "boolean"])
+def test_a_parameter_is_whole_where_cvxpy_says_so(attribute):
+    P = cp.Parameter((2, 2), **{attribute: [(1, 1)]})
+    values = 0.5 * np.eye(4).reshape(4, 2, 2)
+    expected = [np.array_equal(P.project(value), value) for value in values]
+    answer = flp.from_cvxpy(cp.Problem(cp.Maximize(P[0] @ X))).solve({P: values})
+    assert (answer.status != flp.Status.INVALID_INPUT).tolist() == expected
+    assert any(expected) and not all(expected)
+
+
 def test_the_gradient_by_a_symmetric_parameter_is_symmetric():
     P = cp.Parameter((2, 2), symmetric=True)
     model = limited_by(P[0, 1])
