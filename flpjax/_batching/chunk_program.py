@@ -70,10 +70,10 @@ def _loaded_or_compiled(
     kept = "; later runs will load it" if key else ""
     notice = notice_if_slow(f"flpjax: compiling a solver for this shape{kept}")
     with notice, _alone_on(device):
-        program = _compile(solver, structure, signature, chunk, x64)
+        program, original = _compile(solver, structure, signature, chunk, x64)
     if folder and key and source_is_unchanged():
         with contextlib.suppress(Exception):
-            payload = pickle.dumps((jax_compat.dump_program(program.run), *program[1:]))
+            payload = pickle.dumps((jax_compat.dump_program(original), *program[1:]))
             disk_cache.store(folder, key, payload)
     return program
 
@@ -94,7 +94,7 @@ def _alone_on(device: Any) -> Iterator[None]:
 
 def _compile(
     solver: Solver, structure: Any, signature: tuple, chunk: int, x64: bool
-) -> ChunkProgram:
+) -> tuple[ChunkProgram, Any]:
     spec = jax.ShapeDtypeStruct
     # A `jit` of its own, so that the trace is made once, and is freed afterwards.
     solve = jax.jit(functools.partial(solve_one, solver), inline=True)
@@ -125,8 +125,9 @@ def _compile(
         )
 
     arguments = (non_empty(outputs), spec((), np.int32), *non_empty(inputs))
-    run = jax_compat.compile_cpu_loop(solve_chunk, arguments, x64)
-    return ChunkProgram(run, tuple((output.shape, output.dtype) for output in outputs), answer)
+    run, original = jax_compat.compile_cpu_loop(solve_chunk, arguments, x64)
+    shapes = tuple((output.shape, output.dtype) for output in outputs)
+    return ChunkProgram(run, shapes, answer), original
 
 
 def non_empty(arrays: Any) -> list:

@@ -13,6 +13,7 @@ from flpjax._core.batch import Batch, as_index
 from flpjax._core.request import Anchoring, Request, Solver, Worked, Zeros
 from flpjax._core.solution import Solution
 from flpjax._util.indexing import at, put
+from flpjax._util.jax_compat import apart, whole_loop
 
 _LEAST_SHARING = 8  # instances for each basis
 
@@ -58,7 +59,8 @@ def solve_sequentially(batch: Batch, solver: Solver, answers: Any, chosen: Any) 
             scratch = jax.tree.map(lambda a: jnp.zeros(a.shape, a.dtype), solver.scratch(first))
         shapes = jax.eval_shape(lambda: answer_of(solve(first._replace(scratch=scratch))))
         blank = _blank(batch, shapes) if scratch is None else Worked(_blank(batch, shapes), scratch)
-        answers = answer_of(solve_in_turn(solve, with_shared_basis(solver, batch), size, blank))
+        loop = functools.partial(solve_in_turn, solve, with_shared_basis(solver, batch), size)
+        answers = answer_of(whole_loop(loop, blank))
         return Zeros.written_out(answers, lambda own, dtype: jnp.zeros((batch.size, *own), dtype))
 
     def next_chosen(index: Array) -> Array:
@@ -113,14 +115,14 @@ def with_shared_basis(solver: Solver, batch: Batch) -> Batch:
 
 def instance_of(batch: Batch, index: Any) -> Any:
     return batch.structure.unflatten(
-        leaf[0] if position is None else at(leaf, position, axis=0)
+        leaf[0] if position is None else apart(functools.partial(at, leaf, position, axis=0))
         for leaf, position in zip(batch.flat_leaves(), batch.positions(index), strict=True)
     )
 
 
 def _written(solve: Callable[[Request], Any], batch: Batch, index: Any, answers: Any) -> Any:
     def with_row(answers: Any, answer: Any) -> Any:
-        return jax.tree.map(lambda rows, row: put(rows, row, index), answers, answer)
+        return jax.tree.map(lambda rows, row: apart(lambda: put(rows, row, index)), answers, answer)
 
     if not isinstance(answers, Worked):
         return with_row(answers, solve(instance_of(batch, index)))

@@ -3,8 +3,9 @@
 import contextlib
 import functools
 import os
+import threading
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -21,11 +22,16 @@ from flpjax._util.host import aligned
 from flpjax._util.settings import precision_of
 
 F = TypeVar("F")
+T = TypeVar("T")
 
 # JAX 0.10 runs each operation of a CPU loop as a call of its own, unless it is told otherwise.
 # Python 3.11 has no later JAX, so this is needed for as long as that is supported.
 _IS_0_10 = jax.__version_info__[:2] == (0, 10)
 _SMALL_LOOP_FLAG = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=100000000"
+
+# From 0.12.2 so does a loop that has a long body, or that reads large arrays side by side.
+_SPLITS_LONG_LOOPS = jax.__version_info__[:3] >= (0, 12, 2)
+_ENVIRONMENT = threading.Lock()
 
 # Before 0.10.2 some Intel processors reject their own stored code, noisily (jax issue 38445).
 CAN_STORE_PROGRAMS = jax.__version_info__[:3] >= (0, 10, 2)
@@ -126,7 +132,12 @@ def varying_alike(arrays: tuple) -> tuple:
     return tuple(lax.pcast(array, axes, to="varying") if axes else array for array, axes in pairs)
 
 
-def compile_cpu_loop(function: Callable[..., list], arguments: tuple, x64: bool) -> Any:
+class Loop(NamedTuple):
+    run: Any
+    original: Any  # for `dump_program`, which cannot take an executable that was loaded
+
+
+def compile_cpu_loop(function: Callable[..., list], arguments: tuple, x64: bool) -> Loop:
     """Compiles a loop for one core. It takes over its first argument, and returns `(list, _)`."""
     # The cores are busy with other chunks, and a task for another would split the loop into calls.
     passes = "cpu-parallel-task-assigner"
@@ -142,16 +153,79 @@ def compile_cpu_loop(function: Callable[..., list], arguments: tuple, x64: bool)
     flags = os.environ.get("XLA_FLAGS", "")  # the user's choice comes first
     options = {name: value for name, value in options.items() if f"--{name}=" not in flags}
 
-    def lower(function: Callable[..., tuple]) -> Any:
-        return jax.jit(function, donate_argnums=0, keep_unused=True).lower(*arguments)
+    def trace(function: Callable[..., tuple]) -> Any:
+        return jax.jit(function, donate_argnums=0, keep_unused=True).trace(*arguments)
 
+    if _SPLITS_LONG_LOOPS:
+        with contextlib.suppress(jax.errors.JaxRuntimeError):
+            return _compile_for_one_thread(trace(_as_one_call(function)), options)
     if _IS_0_10:
-        lowered = lower(_as_one_call(function))
+        lowered = trace(_as_one_call(function)).lower()
         text = lowered.as_text()
         if not any(f"stablehlo.{name}" in text for name in ("scatter", "sort", "custom_call")):
             with contextlib.suppress(jax.errors.JaxRuntimeError):
-                return _compile(lowered, options)
-    return _compile(lower(lambda *arguments: (function(*arguments), [])), options)
+                return Loop(run := _compile(lowered, options), run)
+    lowered = trace(lambda *arguments: (function(*arguments), [])).lower()
+    return Loop(run := _compile(lowered, options), run)
+
+
+def _compile_for_one_thread(traced: Any, options: dict[str, Any]) -> Loop:
+    """XLA keeps a loop whole if its client has no second thread, so one such compiles it.
+
+    The executable then moves to the default device, since all callers would share that one thread.
+    """
+    device = jax.device_put(np.int8(0)).device
+    # If this fails, the speed alone may suffer. An executable from JAX's own cache cannot move,
+    # but is then found there again.
+    with contextlib.suppress(Exception):
+        with _ENVIRONMENT:
+            alone = _device_with_one_thread()
+        with jax.default_device(alone):
+            original = _compile(_lower_with_sums(traced), options)
+        return Loop(load_program(dump_program(original), device), original)
+    return Loop(run := _compile(_lower_with_sums(traced), options), run)
+
+
+def _lower_with_sums(traced: Any) -> Any:
+    """From 0.12.2 a matrix times a vector is slower than its products and their sums.
+
+    In float32 they would be summed in a tree, so it keeps the matrix product.
+    """
+    sums: dict[tuple, Callable[..., Array]] = {  # by the operands' ranks and the summed axes
+        (2, 1, (1,), (0,)): lambda matrix, vector: (matrix * vector[None]).sum(1),
+        (1, 2, (0,), (0,)): lambda vector, matrix: (vector[:, None] * matrix).sum(0),
+    }
+
+    def rule(context: Any, *operands: Any, **parameters: Any) -> Any:
+        form = (*(aval.ndim for aval in context.avals_in), *parameters["dimension_numbers"][0])
+        is_x64 = all(aval.dtype == np.float64 for aval in (*context.avals_in, *context.avals_out))
+        if not (product := sums.get(form) if is_x64 else None):
+            product = functools.partial(lax.dot_general_p.bind, **parameters)
+            usual = context.module_context.replace(lowering_parameters=mlir.LoweringParameters())
+            context = context.replace(module_context=usual)
+        return mlir.lower_fun(product, multiple_results=False)(context, *operands)
+
+    try:
+        own = mlir.LoweringParameters(override_lowering_rules=((lax.dot_general_p, rule),))
+        return traced.lower(_private_parameters=own)
+    except (AttributeError, TypeError):
+        return traced.lower()
+
+
+@functools.cache
+def _device_with_one_thread() -> Any:
+    from jaxlib.xla_client import make_cpu_client
+
+    before = os.environ.get("PJRT_NPROC")
+    os.environ["PJRT_NPROC"] = "1"  # XLA has no other way to be told
+    try:
+        client: Any = make_cpu_client(num_devices=1)
+        return client.local_devices()[0]
+    finally:
+        if before is None:
+            del os.environ["PJRT_NPROC"]
+        else:
+            os.environ["PJRT_NPROC"] = before
 
 
 def short_loop_options() -> dict[str, Any]:
@@ -194,21 +268,42 @@ def cleared_with_jax(cache: F) -> F:
 
 
 def _as_one_call(function: Callable[..., list]) -> Callable[..., tuple]:
-    """Asks JAX 0.10 to compile a whole loop into one function, as later versions do unasked.
+    """Asks XLA to compile a whole loop into one function, as JAX 0.11 to 0.12.1 do unasked.
 
     The tag is undocumented, and XLA aborts if the tagged call has an argument that is unused or
     constant. So it is only for whole executables, and it adds a read of every argument.
     """
-    from jax.experimental.xla_metadata import set_xla_metadata
 
     def reading_all(first: Any, *others: Any) -> tuple:
         return function(first, *others), [leaf.ravel()[0] != 0 for leaf in others]
 
-    def tagged(*arguments: Any) -> tuple:
-        results = jax.jit(reading_all)(*arguments)
-        return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
+    return lambda *arguments: _call(reading_all, *arguments, xla_cpu_small_call="true")
 
-    return tagged
+
+def _call(function: Callable[..., T], *arguments: Any, **tags: str) -> T:
+    """A call that XLA does not inline."""
+    try:
+        from jax.experimental.xla_metadata import set_xla_metadata
+    except ImportError:
+        return function(*arguments)
+    return set_xla_metadata(jax.jit(function)(*arguments), inlineable="false", **tags)
+
+
+def whole_loop(loop: Callable[[T], T], first: T) -> T:
+    """`loop(first)` as one function inside a user's `jit`, if it touches large arrays `apart`."""
+    if not _SPLITS_LONG_LOOPS:
+        return loop(first)
+
+    def turn(carry: tuple[Array, T]) -> tuple[Array, T]:
+        return ~lax.optimization_barrier(carry[0]), _call(loop, carry[1], xla_cpu_small_call="true")
+
+    # One turn of an outer loop takes the copies of `first`, which would split the function.
+    return lax.while_loop(lambda carry: carry[0], turn, (lax.optimization_barrier(True), first))[1]
+
+
+def apart(access: Callable[[], Array]) -> Array:
+    """A read or write of one row of a batch, which XLA then does not take for parallel work."""
+    return _call(access) if _SPLITS_LONG_LOOPS else access()
 
 
 def keep_loops_whole() -> None:
