@@ -270,8 +270,8 @@ def cleared_with_jax(cache: F) -> F:
 def _as_one_call(function: Callable[..., list]) -> Callable[..., tuple]:
     """Asks XLA to compile a whole loop into one function, as JAX 0.11 to 0.12.1 do unasked.
 
-    The tag is undocumented, and XLA aborts if the tagged call has an argument that is unused or
-    constant. So it is only for whole executables, and it adds a read of every argument.
+    The tag is undocumented, and JAX 0.10 aborts if the tagged call has an argument that is unused
+    or constant. So there it is only for whole executables, and this adds a read of every argument.
     """
 
     def reading_all(first: Any, *others: Any) -> tuple:
